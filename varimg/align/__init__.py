@@ -1,0 +1,1 @@
+"""Find the map between two varifolds. Knows no files."""

@@ -1,0 +1,36 @@
+"""What an alignment reports, while it runs and when it ends."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from varimg.maps.base import AffineMap, Map
+
+# Called with the stage's name and the share of the whole alignment that is done, from 0 to 1.
+Progress = Callable[[str, float], None]
+
+
+def no_progress(stage: str, done: float) -> None:
+    """Stands in where nobody is watching."""
+
+
+@dataclass(frozen=True)
+class Level:
+    """One optimisation: its name, its scale in mm, and its energy before and after each step."""
+
+    name: str
+    scale: float
+    energies: tuple[float, ...]
+    seconds: float
+
+
+@dataclass(frozen=True, eq=False)
+class Alignment:
+    """The whole `map` from fixed to moving, its `affine` part, and how they were found.
+
+    `choices` holds what was derived from the data, as values that JSON can carry.
+    """
+
+    map: Map
+    affine: AffineMap
+    levels: tuple[Level, ...]
+    choices: dict[str, object] = field(default_factory=dict)

@@ -1,0 +1,1 @@
+"""From images, diffusion scans and shapes to particles with directions."""

@@ -1,0 +1,62 @@
+"""Voxel grids and the images on them, in RAS millimetres (RA in 2D)."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def apply_affine(matrix: Array, points: Array) -> Array:
+    """Send points (..., n) through a homogeneous matrix (n + 1, n + 1)."""
+    return points @ matrix[:-1, :-1].T + matrix[:-1, -1]
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """`shape` voxels in n = 2 or 3 dimensions; `affine` (n + 1, n + 1) takes indices to mm."""
+
+    shape: tuple[int, ...]
+    affine: Array
+
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
+    @property
+    def spacing(self) -> Array:
+        return np.linalg.norm(self.affine[:-1, :-1], axis=0)
+
+    @property
+    def centre(self) -> Array:
+        return self.to_world((np.array(self.shape) - 1) / 2)
+
+    def to_world(self, indices: Array) -> Array:
+        return apply_affine(self.affine, indices)
+
+    def to_index(self, points: Array) -> Array:
+        return apply_affine(np.linalg.inv(self.affine), points)
+
+    def points(self) -> Array:
+        """Every voxel's centre, shape (*shape, n)."""
+        return self.to_world(np.moveaxis(np.indices(self.shape, dtype=np.float64), 0, -1))
+
+    def matches(self, other: "Grid") -> bool:
+        """Whether both have the same voxels in the same places, as far as a header can say."""
+        return self.shape == other.shape and bool(
+            np.allclose(self.affine, other.affine, rtol=1e-6, atol=1e-4 * self.spacing.min())
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Image:
+    """Values of shape (*grid.shape, ...), with the name that messages call them by.
+
+    Further axes hold colours or volumes. NaN means unknown.
+    """
+
+    values: Array
+    grid: Grid
+    name: str = "image"

@@ -1,0 +1,1 @@
+"""The hot loops. Everything above this package is array code that runs on any device."""

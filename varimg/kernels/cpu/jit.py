@@ -1,0 +1,22 @@
+"""How every CPU loop is compiled."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+
+# Sums may be reordered and fused, so that they vectorise. NaN and infinity keep their meaning.
+_OPTIONS: dict[str, Any] = {
+    "fastmath": {"contract", "reassoc", "nsz", "arcp"},
+    "error_model": "numpy",
+}
+
+
+def loop(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A loop that Python calls: cached on disk, and free of the GIL for `threads.each`."""
+    return numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
+
+
+def inline(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A piece of a loop, which LLVM inlines. Numba's own inlining compiles several times slower."""
+    return numba.njit(forceinline=True, no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function)
