@@ -1,0 +1,163 @@
+"""The distance between two images' edges, particle by particle or pooled on a lattice."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
+
+import numpy as np
+
+from varimg.align.terms import affine_jets
+from varimg.extract.edges import EdgeField
+from varimg.grid import Array
+from varimg.kernels import costs, separable
+from varimg.kernels.device import array_module
+from varimg.kernels.lattice import Lattice, gather, spread
+
+
+@dataclass(frozen=True)
+class AngularMix:
+    """γ(c) = |linear| · c + binet · (c² − trace). A negative `linear` turns the fixed edges round."""
+
+    linear: float
+    binet: float
+    trace: float
+
+    def channels(self, edges: Array, ndim: int) -> Array:
+        """Features (C, N) of soft unit vectors (N, 4) whose dot product is the kernel."""
+        x, y, z = edges.T[:3].copy()
+        rows = [math.sqrt(abs(self.linear)) * part for part in (x, y, z)[:ndim] if self.linear]
+        if self.binet:
+            xx, yy, zz = x * x, y * y, z * z
+            root = math.sqrt(2)
+            square = [root * x * y, (xx - yy) / root]
+            if ndim == 3:
+                square += [root * x * z, root * y * z, (xx + yy - 2 * zz) / math.sqrt(6)]
+            if self.trace < 1 / ndim:
+                square.append(math.sqrt(1 / ndim - self.trace) * (xx + yy + zz))
+            rows += [math.sqrt(self.binet) * part for part in square]
+        return array_module(edges).stack(rows)
+
+
+def edges_at(field: EdgeField, jets: Array) -> Array:
+    """(N, 4): soft unit gradients of the image seen through a map, and how far each is known."""
+    return costs.sample_edges(field.values, field.to_index, jets)
+
+
+def own_edges(field: EdgeField, points: Array) -> Array:
+    return edges_at(field, affine_jets(np.eye(4), points))
+
+
+def weighted(edges: Array, points: Array, mix: AngularMix, *others: Array) -> Array:
+    """Fixed edges ready for a term: weighed by their volume, where they and `others` are known."""
+    result = -edges if mix.linear < 0 else edges.copy()
+    result[:, 3] = math.prod((other[:, 3] for other in others), start=edges[:, 3] * points[:, 3])
+    return result
+
+
+@dataclass(frozen=True, eq=False)
+class EdgeTerm:
+    """The distance with a spatial kernel narrower than a voxel, which makes it a sum over particles.
+
+    The moving edges are extracted anew under the map, so a stretched edge does not thin out.
+    `own` weighs the moving varifold's own norm: 1 in the distance, 0 for the inner product alone.
+    """
+
+    relative: ClassVar[bool] = False
+    points: Array  # with their volume in the fourth lane
+    edges: Array  # from `weighted`
+    moving: EdgeField
+    mix: AngularMix
+    own: float = 1.0
+    volume_stiffness: float = 0.0
+
+    def __call__(self, jets: Array) -> float:
+        return costs.edge_cost(
+            self.moving.values,
+            self.moving.to_index,
+            self.points,
+            self.edges,
+            jets,
+            linear=abs(self.mix.linear),
+            binet=self.mix.binet,
+            trace=self.mix.trace,
+            own=self.own,
+            stiffness=self.volume_stiffness,
+        )
+
+    def products(self, jets: Array) -> tuple[float, float, float]:
+        """⟨fixed, fixed⟩, ⟨fixed, moving⟩ and ⟨moving, moving⟩ under a map."""
+        bare = replace(self, own=0.0, volume_stiffness=0.0)
+        fixed, without = bare(0 * jets), bare(jets.copy())
+        return fixed, (fixed - without) / 2, replace(bare, own=1.0)(jets.copy()) - without
+
+    def balanced(self, jets: Array) -> Self:
+        """With the `own` at which weakening or strengthening all moving edges gains nothing.
+
+        Two images never match fully, and the plain distance would pay a map for shrinking them.
+        """
+        _, shared, moving = self.products(jets)
+        return replace(self, own=min(max(shared / moving, 0.0), 1.0) if moving > 0 else 1.0)
+
+
+@dataclass(frozen=True, eq=False)
+class PooledTerm:
+    """The distance with a wide spatial kernel, between channels spread on a lattice.
+
+    Pooling keeps the fine edges that blurring the images would cancel. The moving edges are those
+    under the map so far, and do not turn within the segment.
+    """
+
+    relative: ClassVar[bool] = True
+    points: Array  # with their weight in the fourth lane
+    wanted: Array  # (groups, N, 4)
+    lattice: Lattice
+    fields: Array  # (groups, X, Y, Z, 4)
+
+    @classmethod
+    def of(
+        cls,
+        lattice: Lattice,
+        points: Array,
+        fixed: Array,
+        moving: Array,
+        mix: AngularMix,
+        blur: float = 0.0,
+    ) -> Self:
+        """From particles with `weighted` fixed edges and the moving ones at the same points."""
+        xp = array_module(points)
+        cell = lattice.spacing**lattice.ndim
+        weights = fixed[:, 3] / cell
+
+        def pool(rows: Array) -> Array:
+            rows *= weights
+            fields = xp.zeros((-(-len(rows) // 4), *lattice.shape, 4), np.float32)
+            for group, field in enumerate(fields):
+                values = xp.zeros((len(points), 4), np.float32)
+                for lane, row in enumerate(rows[4 * group : 4 * group + 4]):
+                    values[:, lane] = row
+                spread(lattice, points, values, field)
+                if blur:
+                    field[...] = separable.blur(field, blur)
+            return fields
+
+        ours, theirs = (pool(mix.channels(edges, lattice.ndim)) for edges in (fixed, moving))
+        mass = [xp.einsum("gxyzc,gxyzc->xyz", f, f) for f in (ours, theirs)]
+        typical = [_typical(m) for m in mass]
+        ours *= typical[0] ** -0.5
+        theirs *= typical[1] ** -0.5
+        busy = mass[0] / typical[0] + mass[1] / typical[1] > 1e-3
+        busy[[0, -1]] = busy[:, [0, -1]] = False
+        if lattice.ndim == 3:
+            busy[:, :, [0, -1]] = False
+        nodes = lattice.nodes(xp)[busy.ravel()]
+        nodes[:, 3] = cell
+        return cls(nodes, xp.stack([gather(lattice, f, nodes) for f in ours]), lattice, theirs)
+
+    def __call__(self, jets: Array) -> float:
+        return costs.channel_cost(self.lattice, self.fields, self.points, self.wanted, jets)
+
+
+def _typical(mass: Array) -> float:
+    """The 90th percentile of the squared channels, where there are any."""
+    present = mass[mass > 1e-4 * mass.max()]
+    return float(array_module(mass).percentile(present, 90)) if present.size else 1.0

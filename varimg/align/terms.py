@@ -1,0 +1,52 @@
+"""What the optimisers minimise: terms, each a cost on particles of the fixed space.
+
+Coordinates are those of a `Workspace`. A term is given the jets (N, 4, 4) of the map at its points:
+the three columns of J = Dφ(x), then y = φ(x). It returns its cost and overwrites the jets with the
+cost's gradient by them. So the same term can drive the affine stage and the geodesics.
+"""
+
+from dataclasses import dataclass
+from typing import ClassVar, Protocol
+
+import numpy as np
+
+from varimg.grid import Array
+from varimg.kernels import costs
+from varimg.kernels.device import array_module
+
+
+class Term(Protocol):
+    @property
+    def points(self) -> Array:
+        """(N, 4), best in the order of their first coordinate."""
+
+    @property
+    def relative(self) -> bool:
+        """Whether φ is the geodesic being sought, rather than the whole map with it."""
+
+    def __call__(self, jets: Array) -> float: ...
+
+
+def affine_jets(matrix: Array, points: Array) -> Array:
+    """The jets of the map x ↦ matrix · x, for a matrix (4, 4)."""
+    xp = array_module(points)
+    columns = np.zeros((4, 4), np.float32)
+    columns[:, :3] = matrix[:3].T
+    linear = np.zeros((4, 4, 4), np.float32)
+    linear[:3, 3] = columns[:3]
+    jets = points @ xp.asarray(linear.reshape(4, 16))
+    jets += xp.asarray(columns.ravel())
+    return jets.reshape(-1, 4, 4)
+
+
+@dataclass(frozen=True, eq=False)
+class VolumeTerm:
+    """Holds back changes of volume, and keeps the whole map from folding."""
+
+    relative: ClassVar[bool] = False
+    points: Array
+    weight: float  # per point
+    ndim: int
+
+    def __call__(self, jets: Array) -> float:
+        return costs.volume_cost(jets, self.weight, self.ndim)

@@ -1,0 +1,63 @@
+"""Costs that are a sum over particles, each fused with its gradient.
+
+A cost takes the particles' jets (N, 4, 4): the columns of J = Dφ(x), then y = φ(x). It returns its
+value and overwrites the jets with its gradient by them.
+"""
+
+import numpy as np
+
+from varimg.grid import Array
+from varimg.kernels.device import array_module, over_particles
+from varimg.kernels.lattice import Lattice
+
+
+def _columns(to_index: Array) -> Array:
+    return np.ascontiguousarray(np.vstack([to_index[:3], np.zeros(4)]).T, np.float32)
+
+
+def sample_edges(field: Array, to_index: Array, jets: Array) -> Array:
+    """b = g / √(|g|² + 1) of g = Jᵀ G(y), and the field's fourth channel: (N, 4).
+
+    `field` holds gradients G, and `to_index` (4, 4) takes y to its nodes.
+    """
+    out = array_module(jets).empty((len(jets), 4), np.float32)
+    over_particles("sample_edges", len(jets), field, _columns(to_index), jets, out)
+    return out
+
+
+def edge_cost(
+    field: Array,
+    to_index: Array,
+    points: Array,
+    edges: Array,
+    jets: Array,
+    *,
+    linear: float,
+    binet: float,
+    trace: float,
+    own: float,
+    stiffness: float,
+) -> float:
+    """Σ w (|a|² + own |b|² − 2 ⟨a, b⟩) + stiffness · Σ volume · (det J + 1 / det J − 2).
+
+    `edges` holds (a, w), the points' fourth lane their volume, and b is as in `sample_edges`. The
+    inner product is ⟨a, b⟩ = linear · a·b + binet · ((a·b)² − trace · (a·a)(b·b)).
+    """
+    mix = np.array([linear, binet, trace, own, stiffness], np.float32)
+    frame = _columns(to_index)
+    return over_particles("edge_cost", len(jets), field, frame, points, edges, mix, jets)
+
+
+def channel_cost(
+    lattice: Lattice, fields: Array, points: Array, wanted: Array, jets: Array
+) -> float:
+    """Σ w |M(y) − wanted|², with w in the points' fourth lane.
+
+    The channels come in groups of four: M is (groups, X, Y, Z, 4) and `wanted` (groups, N, 4).
+    """
+    return over_particles("channel_cost", len(jets), fields, lattice.place, points, wanted, jets)
+
+
+def volume_cost(jets: Array, weight: float, ndim: int) -> float:
+    """weight · Σ (det J + 1 / det J − 2): (log det J)² near 1, and a wall before the map folds."""
+    return over_particles("volume_cost", len(jets), jets, np.float32(weight), ndim == 2)

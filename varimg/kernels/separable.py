@@ -1,0 +1,106 @@
+"""Linear operators that act on one axis of a volume after the other."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Self
+
+import numpy as np
+
+from varimg import threads
+from varimg.grid import Array
+from varimg.kernels.device import array_module, over_particles
+
+
+@dataclass(frozen=True, eq=False)
+class Band:
+    """A matrix whose row i holds `weights[i]` from column `first[i]` on."""
+
+    first: Array
+    weights: Array
+
+    @classmethod
+    def of(cls, matrix: Array) -> Self:
+        columns = matrix.shape[1]
+        used = matrix != 0
+        first, stop = used.argmax(axis=1), columns - used[:, ::-1].argmax(axis=1)
+        taps = int(np.max(stop - first, initial=1, where=used.any(axis=1)))
+        first = np.minimum(first, columns - taps)
+        weights = np.take_along_axis(matrix, first[:, None] + np.arange(taps), axis=1)
+        return cls(first.astype(np.int64), np.ascontiguousarray(weights, np.float32))
+
+
+def along(volume: Array, axis: int, band: Band, add_to: Array | None = None) -> Array:
+    """Apply `band` along one axis of a C-ordered float32 volume."""
+    shape = (*volume.shape[:axis], len(band.first), *volume.shape[axis + 1 :])
+    out = array_module(volume).empty(shape, np.float32) if add_to is None else add_to
+    outer, inner = math.prod(shape[:axis]), math.prod(shape[axis + 1 :])
+    over_particles(
+        "band",
+        outer * shape[axis],
+        volume.reshape(outer, -1, inner),
+        band.first,
+        band.weights,
+        out.reshape(outer, -1, inner),
+        add_to is not None,
+        size=inner,
+    )
+    return out
+
+
+def apply(volume: Array, bands: Sequence[Band], add_to: Array | None = None) -> Array:
+    """Apply one band to each of the leading axes."""
+    for axis, band in enumerate(bands):
+        volume = along(volume, axis, band, add_to if axis == len(bands) - 1 else None)
+    return volume
+
+
+def gaussian_matrix(at: Array, length: int, sigma: float, reach: float = 3.0) -> Array:
+    """exp(−d² / 2σ²) from the places `at` to the samples 0 … length − 1, cut off at `reach` σ."""
+    distance = np.abs(at[:, None] - np.arange(length)) / max(sigma, 1e-3)
+    return np.where(distance <= reach, np.exp(-0.5 * distance**2), 0.0)
+
+
+@lru_cache(maxsize=256)
+def gaussian(length: int, sigma: float, gain: float = 1.0, reach: float = 3.0) -> Band:
+    """Convolution with a Gaussian of `sigma` samples and sum `gain`; zero beyond the ends."""
+    radius = math.ceil(reach * sigma)
+    mass = gaussian_matrix(np.array([radius]), 2 * radius + 1, sigma, reach).sum()
+    return Band.of(gain / mass * gaussian_matrix(np.arange(length), length, sigma, reach))
+
+
+def blur(field: Array, sigma: float, reach: float = 3.0) -> Array:
+    """Convolve (X, Y, Z, ...) with a Gaussian of `sigma` nodes and sum 1."""
+    return apply(field, [gaussian(n, sigma, 1.0, reach) for n in field.shape[:3] if n > 1])
+
+
+@lru_cache(maxsize=64)
+def _interpolator(length: int, transposed: bool) -> Band:
+    # The spline with coefficients c has (c₋ + 6c + c₊) / 8 on a node. The outermost nodes lie
+    # beyond its range and keep their values. The inverse decays by 5.8 per node.
+    sampling = 0.75 * np.eye(length) + 0.125 * (np.eye(length, k=1) + np.eye(length, k=-1))
+    sampling[[0, -1]] = np.eye(length)[[0, -1]]
+    offsets = np.abs(np.subtract.outer(np.arange(length), np.arange(length)))
+    inverse = np.where(offsets <= 4, np.linalg.inv(sampling), 0)
+    inverse /= inverse.sum(axis=1, keepdims=True)
+    return Band.of(inverse.T if transposed else inverse)
+
+
+def interpolating(field: Array, *, transposed: bool = False) -> Array:
+    """The coefficients of the quadratic spline that passes through a field's values."""
+    return apply(field, [_interpolator(n, transposed) for n in field.shape[:3] if n > 1])
+
+
+def product(a: Array, b: Array) -> Array:
+    """a @ b, with the longer side of the result shared among our threads."""
+    xp = array_module(a)
+    if xp is not np:
+        return a @ b
+    out = np.empty((len(a), b.shape[1]), a.dtype)
+    if len(a) > b.shape[1]:
+        threads.each(lambda s: np.matmul(a[s], b, out=out[s]), threads.blocks(len(a), 2048))
+    else:
+        parts = threads.blocks(b.shape[1], 2048)
+        threads.each(lambda s: np.matmul(a, b[:, s], out=out[:, s]), parts)
+    return out

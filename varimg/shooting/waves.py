@@ -1,0 +1,48 @@
+"""Momenta on every node, as a sum of standing waves: the unknowns that L-BFGS sees.
+
+The kernel damps short waves by orders of magnitude, and a descent on the momenta themselves would
+hardly touch them. Scaling each wave by (K + floor)^-½ evens that out. The shortest waves, which
+the kernel all but removes, are left out, and that more than halves the number of unknowns.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from varimg.grid import Array
+from varimg.kernels.separable import product
+from varimg.shooting.lattice import LatticeKernel
+
+FLOOR = 0.01  # of the kernel's largest gain
+KEPT = 0.75  # of the waves along each axis
+
+
+class Waves:
+    def __init__(self, kernel: LatticeKernel, xp: Any = np) -> None:
+        self.xp, self.ndim = xp, kernel.lattice.ndim
+        counts = kernel.lattice.shape[: self.ndim]
+        frequencies = [np.pi * np.arange(math.ceil(KEPT * n)) / n for n in counts]
+        bases = [np.cos(np.outer(f, np.arange(n) + 0.5)) for f, n in zip(frequencies, counts)]
+        self.bases = [
+            xp.asarray(b / np.linalg.norm(b, axis=1, keepdims=True), np.float32) for b in bases
+        ]
+        spectrum = kernel.spectrum(frequencies).clip(0)
+        self.scales = xp.asarray((spectrum + FLOOR * spectrum.max()) ** -0.5, np.float32)
+
+    def zeros(self) -> Array:
+        return self.xp.zeros(self.ndim * self.scales.size, np.float32)
+
+    def momenta(self, unknowns: Array) -> Array:
+        """(nodes, 4). Each product moves the last axis to the front, so no copy is needed."""
+        values = self.xp.zeros((4, *self.scales.shape), np.float32)
+        values[: self.ndim] = unknowns.reshape(-1, *self.scales.shape) * self.scales
+        for basis in reversed(self.bases):
+            values = product(basis.T, values.reshape(-1, len(basis)).T)
+        return values.reshape(-1, 4)
+
+    def pull_back(self, values: Array) -> Array:
+        """The transpose of `momenta`."""
+        for basis in self.bases:
+            values = product(values.reshape(basis.shape[1], -1).T, basis.T)
+        return (values.reshape(4, *self.scales.shape)[: self.ndim] * self.scales).ravel()
