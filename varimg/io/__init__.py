@@ -1,0 +1,1 @@
+"""One module per outside format. LPS and voxel frames exist only here."""

@@ -1,0 +1,88 @@
+"""Large blocks of bytes in and out of files that may be gzipped, through ISA-L."""
+
+import math
+import struct
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, BinaryIO, cast
+
+import numpy as np
+from isal import igzip, isal_zlib
+
+from varimg import threads
+from varimg.grid import Array
+from varimg.io.limits import MAX_DEFLATE_RATIO, check_memory, truncated
+
+_BLOCK = 1 << 20
+# Up to this size, the cheapest way to learn whether a stream holds its claim is to read it.
+_AFFORDABLE = 256 << 20
+# No name and no time, so that the same content gives the same bytes.
+_GZIP_HEADER = b"\x1f\x8b\x08\0\0\0\0\0\0\xff"
+
+
+def _is_gzipped(path: Path) -> bool:
+    # Analyze voxels have no header before them, and could start with gzip's mark.
+    with path.open("rb") as stream:
+        return stream.read(3) == _GZIP_HEADER[:3] and path.suffix.lower() != ".img"
+
+
+def open_unpacked(path: Path) -> BinaryIO:
+    """Open for reading. The content says whether it is gzipped, since names often lie."""
+    return cast(BinaryIO, igzip.open(path, "rb")) if _is_gzipped(path) else path.open("rb")
+
+
+def read_array(path: Path, offset: int, shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:
+    """The array that starts at `offset` of the unpacked file, first axis fastest."""
+    size = math.prod(shape) * dtype.itemsize
+    try:
+        if not _may_hold(path, offset + size):
+            raise truncated(path, size)
+        check_memory(f"Reading {path}", size)
+        raw = np.empty(size, np.uint8)
+        with open_unpacked(path) as stream:
+            stream.seek(offset)
+            for block in threads.blocks(size, _BLOCK):
+                if cast(Any, stream).readinto(raw[block].data) < block.stop - block.start:
+                    raise truncated(path, size)
+            stream.read(_BLOCK)  # reaching the end makes gzip compare its checksum
+    except EOFError:
+        raise truncated(path, size) from None
+    return raw.view(dtype).reshape(shape, order="F")
+
+
+def _may_hold(path: Path, size: int) -> bool:
+    stored = path.stat().st_size
+    if not _is_gzipped(path):
+        return size <= stored
+    if size > MAX_DEFLATE_RATIO * stored:
+        return False
+    with path.open("rb") as stream:
+        stream.seek(-4, 2)
+        if size <= _AFFORDABLE or stream.read() == struct.pack("<I", size % 2**32):
+            return True
+    with open_unpacked(path) as unpacked:
+        return sum(map(len, iter(lambda: unpacked.read(_BLOCK), b""))) >= size
+
+
+def write_bytes(path: Path, parts: Iterable[bytes | Array], *, gzipped: bool) -> None:
+    """Write `parts` (bytes, or flat arrays), if `gzipped` as one stream packed on all threads."""
+    views = [np.frombuffer(part, np.uint8) for part in parts]
+    blocks = [view[block].data for view in views for block in threads.blocks(len(view), _BLOCK)]
+    with path.open("wb") as stream:
+        if not gzipped:
+            stream.writelines(blocks)
+            return
+        stream.write(_GZIP_HEADER)
+        checksum = 0
+        for batch in threads.blocks(len(blocks), 16 * threads.count()):
+            stream.writelines(threads.each(_deflate, blocks[batch]))
+            for block in blocks[batch]:
+                checksum = isal_zlib.crc32(block, checksum)
+        last_block = b"\x03\0"
+        stream.write(last_block + struct.pack("<II", checksum, sum(map(len, blocks)) % 2**32))
+
+
+def _deflate(block: memoryview) -> bytes:
+    # A flushed block ends on a byte and refers to nothing outside itself, so blocks can be joined.
+    packer = isal_zlib.compressobj(1, isal_zlib.DEFLATED, -15)
+    return packer.compress(block) + packer.flush(isal_zlib.Z_FULL_FLUSH)

@@ -1,0 +1,208 @@
+"""NIfTI, and the other formats that nibabel knows: MGZ, Analyze and MINC."""
+
+import logging
+import warnings
+from pathlib import Path
+from typing import Any
+
+import nibabel as nib
+import numpy as np
+from numpy.lib import recfunctions
+
+from varimg.errors import InputError, VarimgWarning
+from varimg.grid import Array, Grid
+from varimg.io.compression import open_unpacked, read_array, write_bytes
+from varimg.io.faults import reading
+from varimg.io.limits import check_memory, check_shape
+from varimg.io.source import SourceImage, checked_grid, is_sheared, swap_lps
+from varimg.maps.planar import plane_grid
+
+INTENT_LABEL, INTENT_DISPLACEMENT, INTENT_VECTOR = 1002, 1006, 1007
+_MILLIMETRES = {1: 1000.0, 3: 0.001}  # by the code for metres and microns
+_SECONDS = {8: 1.0, 16: 1e-3, 24: 1e-6}
+_QUIET = logging.Logger("varimg.nifti", logging.CRITICAL + 1)  # takes nibabel's header repairs
+
+
+def read_nifti(path: Path) -> SourceImage:
+    """A `.nii` or `.nii.gz` file, NIfTI-1 or 2."""
+    with reading(path, "NIfTI"):
+        header = _read_header(path)
+        shape = tuple(map(int, header.get_data_shape()))
+        check_shape(path, shape)
+        offset = max(header.get_data_offset(), header.single_vox_offset)
+        raw = read_array(path, offset, shape, header.get_data_dtype())
+        values = _scaled(raw, *header.get_slope_inter())
+        return _assemble(values, header.get_best_affine(), header, str(path))
+
+
+def _read_header(path: Path) -> Any:
+    with open_unpacked(path) as stream:
+        block = stream.read(nib.Nifti2Header.sizeof_hdr)
+    for kind in (nib.Nifti1Header, nib.Nifti2Header):
+        if kind.may_contain_header(block):
+            header: Any = kind(block[: kind.sizeof_hdr], check=False)
+            header["vox_offset"] = max(header["vox_offset"], kind.single_vox_offset)
+            header.check_fix(logger=_QUIET)
+            return header
+    raise InputError(f"{path} has no NIfTI header. Is it truncated, or in another format?")
+
+
+def read_other(path: Path) -> SourceImage:
+    """An MGZ or MINC file, or either half of an Analyze or NIfTI pair."""
+    with reading(path, "an image"):
+        image = nib.load(path)
+    if isinstance(image, nib.AnalyzeImage) and not isinstance(image, nib.Nifti1Pair):
+        matrix_file = image.file_map.get("mat")
+        if not (matrix_file and Path(str(matrix_file.filename)).exists()):
+            _warn(f"{path} is Analyze, which stores no orientation; it is taken to be LAS.")
+    return from_nibabel(image, str(path))
+
+
+def from_nibabel(image: Any, name: str) -> SourceImage:
+    with reading(name, "an image"):
+        minc_series = isinstance(image, nib.Minc1Image) and image.ndim == 4  # time comes first
+        check_shape(name, image.shape[::-1] if minc_series else image.shape)
+        values = _voxels(image.dataobj, name)
+        if minc_series:
+            values = np.moveaxis(values, 0, -1)
+        affine = image.header.get_best_affine() if image.affine is None else image.affine
+        return _assemble(values, affine, image.header, name)
+
+
+def _voxels(stored: Any, name: str) -> Array:
+    file = stored.file_like if type(stored) is nib.arrayproxy.ArrayProxy else None
+    if isinstance(file, str) and stored.order == "F" and not file.endswith((".bz2", ".zst")):
+        shape = tuple(map(int, stored.shape))
+        raw = read_array(Path(file), stored.offset, shape, stored.dtype)
+        return _scaled(raw, stored.slope, stored.inter)
+    if not isinstance(stored, np.ndarray):
+        check_memory(f"Reading {name}", 8 * np.prod(stored.shape, dtype=float))
+    return np.asanyarray(stored)
+
+
+def _scaled(raw: Array, slope: float | None, inter: float | None) -> Array:
+    if raw.dtype.names or slope is None or (slope == 1 and not inter):
+        return raw
+    values = raw.astype(np.float32 if raw.itemsize <= 2 else np.float64)
+    values *= slope
+    values += inter or 0
+    return values
+
+
+def _assemble(values: Array, affine: Array, header: Any, name: str) -> SourceImage:
+    intent, time_step = 0, None
+    if isinstance(header, nib.Nifti1Header):
+        affine = _world_matrix(header, affine, name)
+        intent = int(header["intent_code"])
+        if (unit := _SECONDS.get(int(header["xyzt_units"]) & 56)) and header["pixdim"][4] > 0:
+            time_step = unit * float(header["pixdim"][4])
+    if values.ndim < 2:
+        raise InputError(f"{name} has one dimension; an image needs 2 or 3.")
+    # ITK stores 2D vectors as (X, Y, 1, 1, components).
+    flat = values.ndim == 2 or values.shape[2:] == (1, 1, 2)
+    shape = (*values.shape, 1)[:3]
+    if flat and np.isfinite(affine).all():
+        affine = affine.copy()
+        affine[:3, 2] = np.cross(affine[:3, 0], affine[:3, 1])  # often left at 0 in 2D
+    grid = checked_grid(name, shape, affine)
+    grid = plane_grid(grid) if flat else grid
+    values = values.reshape(grid.shape + tuple(n for n in values.shape[3:] if n > 1), order="A")
+    colour = values.dtype.names is not None
+    if colour:
+        values = recfunctions.structured_to_unstructured(values)
+    return SourceImage(values, grid, name, colour=colour, intent=intent, time_step=time_step)
+
+
+def _world_matrix(header: Any, affine: Array, name: str) -> Array:
+    """Voxels to millimetres: by the sform, else the qform, else as ITK does without either."""
+    if not np.allclose(affine, _best_or_nan(header), atol=1e-4):
+        pass  # an image in memory whose affine has been changed since its header was made
+    elif not header["sform_code"] and not header["qform_code"]:
+        _warn(
+            f"{name} has neither qform nor sform; it is taken to be LPS with origin 0, as in ITK."
+        )
+        affine = swap_lps(np.diag([*header["pixdim"][1:4], 1.0]))
+    elif header["sform_code"] and header["qform_code"] and _forms_differ(header):
+        _warn(
+            f"{name} has a qform and an sform that differ. The sform is used; ITK and ANTs may "
+            "use the qform, so make them equal before using those tools on this file."
+        )
+    scale = _MILLIMETRES.get(int(header["xyzt_units"]) & 7, 1.0)
+    return np.diag([scale, scale, scale, 1.0]) @ affine
+
+
+def _best_or_nan(header: Any) -> Array:
+    try:
+        return header.get_best_affine()
+    except (ValueError, nib.spatialimages.HeaderDataError):
+        return np.full((4, 4), np.nan)
+
+
+def _forms_differ(header: Any) -> bool:
+    """Whether they put some voxel more than a quarter of a voxel apart."""
+    try:
+        gap = np.abs(header.get_sform() - header.get_qform())[:3]
+    except (ValueError, nib.spatialimages.HeaderDataError):
+        return True
+    far_corner = [*np.subtract((*header.get_data_shape(), 1, 1)[:3], 1), 1]
+    return bool((gap @ far_corner).max() > 0.25 * header["pixdim"][1:3].min())
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, VarimgWarning, stacklevel=3)
+
+
+def _affine_3d(grid: Grid) -> Array:
+    kept = [*range(grid.ndim), 3]
+    affine = np.eye(4)
+    affine[np.ix_(kept, kept)] = grid.affine
+    return affine
+
+
+def to_nibabel(image: SourceImage) -> Any:
+    """A NIfTI image in millimetres whose qform and sform agree. It shares `image`'s values."""
+    values, volumes, intent = image.values, image.volume_shape, image.intent
+    space = (*image.grid.shape, 1)[:3]
+    if values.dtype == bool:
+        values = values.astype(np.uint8)
+    if image.colour and values.dtype == np.uint8 and volumes in ((3,), (4,)):
+        pixel = np.dtype([(channel, "u1") for channel in "RGBA"[: volumes[0]]])
+        values = np.ascontiguousarray(values).view(pixel)[..., 0]
+    elif len(volumes) == 1 and (image.colour or 1004 <= intent <= 1010):
+        # The standard keeps the fourth axis for time, and components on the fifth.
+        values, intent = values.reshape((*space, 1, *volumes), order="A"), intent or INTENT_VECTOR
+    elif volumes:
+        values = values.reshape(space + volumes, order="A")
+    affine = _affine_3d(image.grid)
+    kind = nib.Nifti1Image if max(values.shape) < 2**15 else nib.Nifti2Image
+    result = kind(values, affine, dtype=values.dtype)
+    result.set_qform(affine, 0 if is_sheared(image.grid) else 1, update_affine=False)
+    result.set_sform(affine, 1, update_affine=False)
+    result.header["intent_code"] = intent
+    result.header.set_xyzt_units("mm", "sec" if volumes and image.time_step else None)
+    if volumes and image.time_step:
+        result.header["pixdim"][4] = image.time_step
+    return result
+
+
+def write_nifti(path: Path, image: SourceImage) -> None:
+    """As `nibabel.save`, but compressed on all threads."""
+    nifti = to_nibabel(image)
+    header = nifti.header
+    header.set_data_offset(header.single_vox_offset)
+    header.set_slope_inter(1, 0)
+    voxels = np.asarray(nifti.dataobj, header.get_data_dtype()).ravel(order="F")
+    no_extensions = bytes(4)
+    parts = [header.binaryblock + no_extensions, voxels]
+    write_bytes(path, parts, gzipped=path.suffix.lower() == ".gz")
+
+
+def write_mgh(path: Path, image: SourceImage) -> None:
+    values = image.values.reshape((*image.grid.shape, 1)[:3] + image.volume_shape)
+    if values.dtype not in (np.uint8, np.int16, np.int32, np.float32):
+        wide = values.astype(np.float32 if values.dtype.kind == "f" else np.int32)
+        if values.dtype.kind != "f" and not np.array_equal(wide, values):
+            raise InputError(f"{path.name} cannot hold integers beyond 32 bits. Write .nii.gz.")
+        values = wide
+    content = nib.MGHImage(values, _affine_3d(image.grid)).to_bytes()
+    write_bytes(path, [content], gzipped=path.suffix.lower() == ".mgz")

@@ -1,0 +1,1 @@
+"""Carry images, labels and fibres through a map."""
