@@ -16,7 +16,7 @@ from varimg.errors import InputError
 from varimg.grid import Array
 from varimg.io.faults import reading
 from varimg.io.limits import check_memory, check_shape, truncated
-from varimg.io.source import SourceImage, checked_grid, swap_lps
+from varimg.io.source import INTENT_VECTOR, SourceImage, checked_grid, swap_lps
 
 _CODECS = {
     ".nrrd": "NrrdImageIO",
@@ -118,13 +118,14 @@ def from_simpleitk(image: Any, name: str) -> SourceImage:
     components = image.GetNumberOfComponentsPerPixel()
     colour = components in (3, 4) and (values.dtype == np.uint8 or ndim == 2)
     time_step = image.GetSpacing()[3] if dimension > 3 else None
-    return SourceImage(values, grid, name, "simpleitk", colour=colour, time_step=time_step)
+    intent = INTENT_VECTOR if components > 1 and not colour else 0
+    return SourceImage(values, grid, name, "simpleitk", colour, intent=intent, time_step=time_step)
 
 
 def to_simpleitk(image: SourceImage) -> Any:
     grid, volumes = image.grid, image.volume_shape
     values = image.values.astype(np.uint8) if image.values.dtype == bool else image.values
-    series = bool(volumes) and image.time_step is not None and grid.ndim == 3
+    series = len(volumes) == 1 and grid.ndim == 3 and not (image.intent or image.colour)
     if volumes and not series:
         values = np.moveaxis(values.reshape(*grid.shape, -1), -1, 0)
     result = sitk.GetImageFromArray(values.T, isVector=bool(volumes) and not series)
@@ -132,7 +133,7 @@ def to_simpleitk(image: SourceImage) -> Any:
     direction = np.eye(result.GetDimension())
     direction[: grid.ndim, : grid.ndim] = lps[:-1, :-1] / grid.spacing
     result.SetDirection(direction.ravel().tolist())
-    result.SetSpacing([*grid.spacing.tolist(), *[image.time_step] * extra])
+    result.SetSpacing([*grid.spacing.tolist(), *[image.time_step or 1.0] * extra])
     result.SetOrigin([*lps[:-1, -1].tolist(), *[0.0] * extra])
     return result
 

@@ -14,10 +14,16 @@ from varimg.grid import Array, Grid
 from varimg.io.compression import open_unpacked, read_array, write_bytes
 from varimg.io.faults import reading
 from varimg.io.limits import check_memory, check_shape
-from varimg.io.source import SourceImage, checked_grid, is_sheared, swap_lps
+from varimg.io.source import (
+    DIRECTIONAL_INTENTS,
+    INTENT_VECTOR,
+    SourceImage,
+    checked_grid,
+    is_sheared,
+    swap_lps,
+)
 from varimg.maps.planar import plane_grid
 
-INTENT_LABEL, INTENT_DISPLACEMENT, INTENT_VECTOR = 1002, 1006, 1007
 _MILLIMETRES = {1: 1000.0, 3: 0.001}  # by the code for metres and microns
 _SECONDS = {8: 1.0, 16: 1e-3, 24: 1e-6}
 _QUIET = logging.Logger("varimg.nifti", logging.CRITICAL + 1)  # takes nibabel's header repairs
@@ -168,7 +174,7 @@ def to_nibabel(image: SourceImage) -> Any:
     if image.colour and values.dtype == np.uint8 and volumes in ((3,), (4,)):
         pixel = np.dtype([(channel, "u1") for channel in "RGBA"[: volumes[0]]])
         values = np.ascontiguousarray(values).view(pixel)[..., 0]
-    elif len(volumes) == 1 and (image.colour or 1004 <= intent <= 1010):
+    elif len(volumes) == 1 and (image.colour or intent in DIRECTIONAL_INTENTS):
         # The standard keeps the fourth axis for time, and components on the fifth.
         values, intent = values.reshape((*space, 1, *volumes), order="A"), intent or INTENT_VECTOR
     elif volumes:

@@ -8,6 +8,8 @@ import numpy as np
 from varimg.errors import InputError
 from varimg.grid import Array, Grid, Image
 
+INTENT_LABEL, INTENT_DISPLACEMENT, INTENT_VECTOR = 1002, 1006, 1007
+DIRECTIONAL_INTENTS = range(1004, 1011)  # matrices, tensors, vectors and the like
 _LUMINANCE = np.array([0.2125, 0.7154, 0.0721], np.float32)  # ITK's and scikit-image's
 
 
@@ -45,7 +47,7 @@ class SourceImage(Image):
 
 def swap_lps(matrix: Array) -> Array:
     """A voxel-to-world matrix from RAS to LPS, or back."""
-    return np.diag([-1.0, -1.0, 1.0, 1.0][: len(matrix) - 1] + [1.0]) @ matrix
+    return np.diag([*lps_signs(len(matrix) - 1), 1.0]) @ matrix
 
 
 def lps_signs(ndim: int) -> Array:

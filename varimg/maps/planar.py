@@ -66,3 +66,9 @@ def lifted(plane_map: Map, fixed: Grid, moving: Grid) -> Map:
     matrix = np.eye(4)
     matrix[np.ix_([0, 1, 3], [0, 1, 3])] = plane_map.matrix
     return AffineMap(out_of @ matrix @ into)
+
+
+def lowered(affine: AffineMap, fixed: Grid, moving: Grid) -> AffineMap:
+    """What a 3D map between two single slices does between their planes."""
+    matrix = to_plane(moving) @ affine.matrix @ np.linalg.inv(to_plane(fixed))
+    return AffineMap(matrix[np.ix_([0, 1, 3], [0, 1, 3])])

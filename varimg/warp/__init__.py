@@ -1,1 +1,3 @@
 """Carry images, labels and fibres through a map."""
+
+INTERPOLATIONS = ("linear", "cubic", "nearest", "label")

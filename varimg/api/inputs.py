@@ -1,0 +1,102 @@
+"""From what users give to what an alignment takes: grey values, masks and a start."""
+
+import os
+from dataclasses import replace
+
+import numpy as np
+
+from varimg.api.transform import load_transform
+from varimg.errors import InputError
+from varimg.grid import Array, Image
+from varimg.io.images import ImageLike, in_dimension, read_image
+from varimg.io.source import SourceImage
+from varimg.maps.base import AffineMap, Map
+from varimg.maps.field import FieldMap
+from varimg.warp.images import pull
+from varimg.warp.sampling import as_affine, sample
+
+
+def read_mask(source: ImageLike, image: Image, name: str = "the mask") -> Array:
+    """Which of `image`'s voxels a mask covers. It may lie on another grid of the same space.
+
+    Whole numbers count where they are not 0; fractions, such as probabilities, from half of the
+    largest. A bare array is taken to be on the image's grid.
+    """
+    grid = image.grid
+    if isinstance(source, np.ndarray):
+        if source.shape != grid.shape:
+            raise InputError(f"{name} has shape {source.shape} but {image.name} has {grid.shape}.")
+        source = (source, grid.affine)
+    mask = in_dimension(read_image(source, name).grey(), grid.ndim, image.name)
+    if mask.volume_shape:
+        raise InputError(f"{mask.name} has several volumes, but a mask must have one.")
+    values = mask.values
+    if values.dtype.kind == "f":
+        values = np.where(np.isfinite(values), values, 0)
+    whole = values.dtype.kind != "f" or np.array_equal(values, np.round(values))
+    inside = values != 0 if whole else (values > 0) & (values >= values.max() / 2)
+    if not inside.any():
+        raise InputError(f"{mask.name} is an empty mask: no voxel is above 0.")
+    if not mask.grid.matches(grid):
+        identity = sample(AffineMap(np.eye(grid.ndim + 1)), grid)
+        inside = pull(Image(inside, mask.grid), identity) >= 0.5
+        if not inside.any():
+            raise InputError(f"{mask.name} covers no voxel of {image.name}. Is it the right mask?")
+    return inside
+
+
+def known_grey(image: SourceImage, mask: ImageLike | None, mask_name: str) -> SourceImage:
+    """One float32 value a voxel: NaN outside the mask, where transparent and where not finite."""
+    grey = image.grey()
+    if grey.volume_shape:
+        raise InputError(
+            f"{image.name} has {np.prod(grey.volume_shape)} volumes, and only one can be "
+            "registered. Save that one, or their mean, as a file of its own."
+        )
+    with np.errstate(over="ignore"):
+        values = grey.values.astype(np.float32)
+    if grey.values.dtype.kind == "f":
+        values[np.isinf(values)] = np.nan
+    if image.colour and image.volume_shape in ((2,), (4,)):
+        values[image.values[..., -1] == 0] = np.nan
+    if mask is not None:
+        values[~read_mask(mask, image, mask_name)] = np.nan
+    known = replace(grey, values=values)
+    check_varies(known, "" if mask is None else " inside its mask")
+    return known
+
+
+def check_varies(image: Image, where: str) -> None:
+    low, high = (extreme.reduce(image.values, axis=None) for extreme in (np.fmin, np.fmax))
+    if np.isnan(low):
+        raise InputError(f"{image.name} has no known value{where}, so there is nothing to align.")
+    if low == high:
+        raise InputError(f"{image.name} is constant ({low:g}){where}, so it has no edges to align.")
+
+
+def read_initial(initial: object, ndim: int) -> Map | None:
+    """The start that `initial` names: 'identity', a matrix, or what `load_transform` reads.
+
+    An affine start is always an `AffineMap`.
+    """
+    if initial is None:
+        return None
+    if isinstance(initial, str) and initial == "identity":
+        return AffineMap(np.eye(ndim + 1))
+    if isinstance(initial, np.ndarray):
+        square = initial.shape == (ndim + 1, ndim + 1) and np.isfinite(initial).all()
+        if not (
+            square and np.allclose(initial[-1], np.eye(ndim + 1)[-1]) and np.linalg.det(initial)
+        ):
+            raise InputError(
+                f"initial must be an invertible {ndim + 1} × {ndim + 1} affine matrix."
+            )
+        return AffineMap(initial.astype(np.float64))
+    start = load_transform(initial).map
+    if start.ndim != ndim:
+        name = initial if isinstance(initial, str | os.PathLike) else "The initial transform"
+        raise InputError(f"{name} is a {start.ndim}D transform, but the inputs are {ndim}D.")
+    if isinstance(start, FieldMap):
+        # Refining may push border voxels off the field's grid, where ITK's rule would tear.
+        return replace(start, continued=True)
+    return as_affine(start) or start

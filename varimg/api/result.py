@@ -1,0 +1,210 @@
+"""What every registration returns, and the folder that it is saved as."""
+
+import json
+import platform
+import sys
+import time
+import warnings
+from collections.abc import Iterable, Mapping
+from contextlib import AbstractContextManager
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+
+from varimg import __version__, threads
+from varimg.align.outcome import Alignment
+from varimg.api.transform import NATIVE_NAME, Transform, using, warn_of_folds, warped
+from varimg.errors import VarimgWarning
+from varimg.grid import Grid
+from varimg.io.faults import PathLike
+from varimg.io.images import write_image
+from varimg.io.itk_transforms import field_grid, write_affine, write_field
+from varimg.io.native import write_native
+from varimg.io.output import output_folder, paths_among
+from varimg.io.source import SourceImage, is_sheared
+from varimg.maps.base import Inverse, Map
+from varimg.maps.field import FieldMap
+from varimg.warp.jacobian import determinants, inverse_errors
+from varimg.warp.sampling import sample
+
+RECORD_NAME, RECORD_VERSION = "registration.json", 1
+# Whatever a registration may write. With `force`, those that a new result lacks are removed.
+RESULT_NAMES = (
+    RECORD_NAME,
+    NATIVE_NAME,
+    "affine.mat",
+    "warp.nii.gz",
+    "inverse_warp.nii.gz",
+    "warped.nii.gz",
+    "warped.png",
+)
+_LIBRARIES = ("numpy", "numba", "nibabel", "SimpleITK", "dipy", "cupy")
+
+
+@dataclass(frozen=True)
+class Job:
+    """What was asked for. Make it with `Job.begin`, before reading the inputs."""
+
+    command: str
+    inputs: dict[str, str]
+    files: tuple[Path, ...]
+    settings: dict[str, Any]
+    threads: int
+    began: float
+
+    @classmethod
+    def begin(
+        cls, command: str, inputs: Mapping[str, object], settings: Mapping[str, Any]
+    ) -> "Job":
+        """`inputs` are by role, as the user gave them; None where not. Call it inside `using`."""
+        given = {role: source for role, source in inputs.items() if source is not None}
+        names = {role: str((*paths_among([s]), "(in memory)")[0]) for role, s in given.items()}
+        files = paths_among(given.values())
+        return cls(command, names, files, dict(settings), threads.count(), time.perf_counter())
+
+
+class Warped(Protocol):
+    """The moving input, to be carried into the fixed space when somebody asks."""
+
+    def get(self, transform: Transform) -> Any:
+        """It, as `Result.warped`."""
+
+    def write(self, folder: Path, transform: Transform, field: FieldMap | None) -> None:
+        """It, as `folder/warped.*`. `field` is the map on the fixed grid, which costs nothing."""
+
+
+@dataclass(frozen=True)
+class WarpedImage:
+    image: SourceImage
+
+    def get(self, transform: Transform) -> Any:
+        return transform.warp_image(self.image)
+
+    def write(self, folder: Path, transform: Transform, field: FieldMap | None) -> None:
+        assert field is not None
+        image = warped(Transform(field), self.image, field.grid)
+        write_image(folder / "warped.nii.gz", image.grey())
+        if image.picture_type in (np.uint8, np.uint16) and image.grid.ndim == 2:
+            write_image(folder / "warped.png", image)
+
+
+class Result:
+    """A finished registration.
+
+    `transform` is the whole map and `affine` its affine part. `warped` is the moving input in the
+    fixed space. `summary` is what `save` writes as registration.json.
+    """
+
+    def __init__(
+        self,
+        job: Job,
+        alignment: Alignment,
+        fixed: Grid | None,
+        moving: Grid | None,
+        warped: Warped,
+    ) -> None:
+        self.transform = Transform(alignment.map, fixed, moving)
+        self.affine = Transform(alignment.affine, fixed, moving)
+        self._job, self._alignment, self._warped = job, alignment, warped
+        self._seconds = time.perf_counter() - job.began
+        self._checks: dict[str, Any] | None = None
+
+    def __repr__(self) -> str:
+        return f"<varimg.Result of {self._job.command}, {self._seconds:.1f} s>"
+
+    @cached_property
+    def warped(self) -> Any:
+        with using(self._job.threads):
+            return self._warped.get(self.transform)
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        job, loaded = self._job, (name for name in _LIBRARIES if name in sys.modules)
+        if self._checks is None:
+            with using(job.threads):
+                self._check(self._field())
+        return {
+            "format": "varimg-registration",
+            "version": RECORD_VERSION,
+            "command": job.command,
+            "versions": {
+                "varimg": __version__,
+                "python": platform.python_version(),
+                **{name: sys.modules[name].__version__ for name in loaded},
+            },
+            "inputs": job.inputs,
+            "settings": {**job.settings, "threads": job.threads},
+            "choices": self._alignment.choices,
+            "levels": [asdict(level) for level in self._alignment.levels],
+            **(self._checks or {}),
+            "seconds": self._seconds,
+        }
+
+    def save(self, folder: PathLike, *, force: bool = False) -> None:
+        """Write what the command writes. `force` replaces an earlier result."""
+        with result_folder(folder, force=force, inputs=self._job.files) as staging:
+            write_result(self, staging)
+
+    def _field(self) -> FieldMap | None:
+        grid = self.transform.fixed_grid
+        return grid and sample(self.transform.map, grid)
+
+    def _check(self, field: FieldMap | None) -> None:
+        self._checks = {}
+        if field is None:
+            return
+        whole = self.transform.map
+        volumes = determinants(whole if 1 in field.grid.shape else field, field.grid)
+        errors = inverse_errors(whole, field.grid)
+        self._checks = {
+            "jacobian": {
+                "min": float(volumes.min()),
+                "max": float(volumes.max()),
+                "folded_voxels": warn_of_folds(volumes),
+            },
+            "inverse_error_voxels": {"mean": float(errors.mean()), "max": float(errors.max())},
+        }
+
+
+def result_folder(
+    folder: PathLike, *, force: bool, inputs: Iterable[object], more: Iterable[str] = ()
+) -> AbstractContextManager[Path]:
+    """Claim OUT, and yield where `write_result` should write. `more` are further files' names."""
+    return output_folder(folder, (*RESULT_NAMES, *more), force=force, inputs=inputs)
+
+
+def write_result(result: Result, folder: Path) -> None:
+    """Write every output straight into `folder`. A field is written where its grid is known."""
+    began, transform = time.perf_counter(), result.transform
+    whole, fixed, moving = transform.map, transform.fixed_grid, transform.moving_grid
+    with using(result._job.threads):
+        write_native(folder / NATIVE_NAME, whole, fixed, moving)
+        write_affine(folder / "affine.mat", result._alignment.affine)
+        field = result._field()
+        result._check(field)
+        result._warped.write(folder, transform, field)
+        if field:
+            _write_field(
+                folder / "warp.nii.gz", whole if is_sheared(field.grid) else field, field.grid
+            )
+        del field
+        if moving:
+            _write_field(folder / "inverse_warp.nii.gz", Inverse(whole), moving)
+    summary = result.summary
+    summary["seconds"] += time.perf_counter() - began
+    text = json.dumps(summary, indent=1, default=lambda value: value.tolist())
+    (folder / RECORD_NAME).write_text(text + "\n", encoding="ascii")
+
+
+def _write_field(path: Path, whole: Map, grid: Grid) -> None:
+    if is_sheared(grid):
+        warnings.warn(
+            f"{path.name} is on a right-angled grid that covers the image's, because ITK cannot "
+            "read a sheared one.",
+            VarimgWarning,
+            stacklevel=2,
+        )
+    write_field(path, sample(whole, field_grid(grid)))

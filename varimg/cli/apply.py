@@ -1,0 +1,43 @@
+"""Carry an image, a label map, a series or points from the moving space to the fixed one.
+
+With --inverse they go the other way.
+"""
+
+from argparse import ArgumentParser, Namespace
+
+from varimg.cli import apply_images, apply_points
+from varimg.cli.options import add_output, add_transform
+
+# Without --kind, the first that recognises the input takes it. Each module has:
+#   KINDS                                      its values of --kind
+#   add_options(parser)                        its own options
+#   recognise(arguments) -> kind or None       cheap, or else last
+#   run(kind, transform, target, arguments)    reads arguments.input and writes to target
+HANDLERS = (
+    apply_points,
+    apply_images,
+)
+
+
+def add_options(parser: ArgumentParser) -> None:
+    add_transform(parser)
+    parser.add_argument("input", metavar="INPUT", help="what to carry")
+    parser.add_argument(
+        "--kind",
+        choices=[kind for handler in reversed(HANDLERS) for kind in handler.KINDS],
+        help="what INPUT holds, where its name and header do not say",
+    )
+    for handler in reversed(HANDLERS):
+        handler.add_options(parser)
+    add_output(parser, "OUTPUT", "the file to write; its ending gives the format")
+
+
+def run(arguments: Namespace) -> None:
+    from varimg.cli.running import transform_and_target
+
+    with transform_and_target(arguments) as (transform, target):
+        for handler in HANDLERS:
+            kind = arguments.kind or handler.recognise(arguments)
+            if kind in handler.KINDS:
+                handler.run(kind, transform, target, arguments)
+                return

@@ -1,0 +1,77 @@
+"""Options that several commands share, so that they are named and meant alike."""
+
+from argparse import ArgumentParser, Namespace
+from typing import Any
+
+from varimg.settings import QUALITIES, TRANSFORMS, Settings
+
+
+def add_output(parser: ArgumentParser, metavar: str, what: str, default: str | None = None) -> None:
+    """-o, --force, --threads and --quiet."""
+    group = parser.add_argument_group("output")
+    group.add_argument(
+        "-o", "--output", metavar=metavar, required=default is None, default=default, help=what
+    )
+    group.add_argument("--force", action="store_true", help="replace earlier results")
+    group.add_argument("--threads", type=int, metavar="N", help="default: one for each core")
+    group.add_argument("-q", "--quiet", action="store_true", help="print only warnings and errors")
+
+
+def add_pair(parser: ArgumentParser, what: str) -> None:
+    """FIXED MOVING -o OUT, where each input is `what`."""
+    parser.add_argument("fixed", metavar="FIXED", help=f"the {what} that stays in place")
+    parser.add_argument("moving", metavar="MOVING", help=f"the {what} that is brought onto it")
+    add_output(parser, "OUT", "the folder for the results; it may exist")
+
+
+def add_registration(parser: ArgumentParser) -> Any:
+    """Masks, start and settings of a registration on a lattice. Returns their group."""
+    group = parser.add_argument_group("registration")
+    for side in ("fixed", "moving"):
+        group.add_argument(
+            f"--{side}-mask", metavar="MASK", help=f"outside it, {side.upper()} is unknown"
+        )
+    group.add_argument(
+        "--initial",
+        metavar="TRANSFORM",
+        help="start here instead of searching: a transform, or 'identity' to trust the headers",
+    )
+    group.add_argument(
+        "--transform",
+        choices=TRANSFORMS,
+        default=Settings.transform,
+        help="the last stage to run (default: %(default)s)",
+    )
+    group.add_argument(
+        "--smoothness",
+        type=float,
+        metavar="S",
+        default=Settings.smoothness,
+        help="above 1 for a stiffer deformation, below 1 for a suppler one (default: %(default)s)",
+    )
+    group.add_argument(
+        "--quality",
+        choices=QUALITIES,
+        default=Settings.quality,
+        help="speed against accuracy (default: %(default)s)",
+    )
+    return group
+
+
+def registration_options(arguments: Namespace) -> dict[str, Any]:
+    """What `add_registration` and --threads gave, as keywords for a `register` function."""
+    names = "fixed_mask", "moving_mask", "initial", "transform", "smoothness", "quality", "threads"
+    return {name: getattr(arguments, name) for name in names}
+
+
+def add_transform(parser: ArgumentParser) -> None:
+    """TRANSFORM, --inverse and --reference."""
+    parser.add_argument(
+        "transform",
+        metavar="TRANSFORM",
+        help="a registration's folder, its transform.npz, or an ITK field or affine",
+    )
+    parser.add_argument("--inverse", action="store_true", help="exchange fixed and moving")
+    parser.add_argument(
+        "--reference", metavar="GRID", help="an image whose grid to write on (default: FIXED's)"
+    )

@@ -1,0 +1,31 @@
+"""Register two images of any two contrasts, in 2D or 3D.
+
+Reads NIfTI, MGZ, NRRD, MHA, MINC, Analyze, a DICOM folder, PNG, JPEG and TIFF. Writes the warped
+image, ITK displacement fields both ways, the affine part, the native transform and a summary.
+"""
+
+from argparse import ArgumentParser, Namespace
+
+from varimg.cli.options import add_pair, add_registration, registration_options
+from varimg.settings import IMAGE_KERNELS, Settings
+
+
+def add_options(parser: ArgumentParser) -> None:
+    add_pair(parser, "image")
+    add_registration(parser).add_argument(
+        "--kernel",
+        choices=IMAGE_KERNELS,
+        default=Settings.kernel,
+        help="how edge directions are compared (default: %(default)s, the images decide)",
+    )
+
+
+def run(arguments: Namespace) -> None:
+    from varimg.api.images import register
+    from varimg.cli.running import run_registration
+
+    options = {**registration_options(arguments), "kernel": arguments.kernel}
+    run_registration(
+        arguments,
+        lambda progress: register(arguments.fixed, arguments.moving, progress=progress, **options),
+    )

@@ -1,0 +1,46 @@
+"""The steps that commands share. Imported only when one runs."""
+
+import time
+from argparse import Namespace
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from varimg.align.outcome import Progress
+from varimg.api.result import Result, result_folder, write_result
+from varimg.api.transform import Transform, load_transform, transform_file, using
+from varimg.cli.console import log, progress_display
+from varimg.io.output import output_file
+
+
+def input_files(arguments: Namespace) -> list[Path]:
+    """Every file that an argument other than the output names; for a folder, its transform."""
+    named = (v for key, v in vars(arguments).items() if key != "output" and isinstance(v, str))
+    return [transform_file(name) for name in named]
+
+
+def run_registration(
+    arguments: Namespace, register: Callable[[Progress], Result], more: Iterable[str] = ()
+) -> None:
+    """Claim OUT, call `register` and write its result. `more` names outputs beyond the usual."""
+    began, inputs = time.perf_counter(), input_files(arguments)
+    with (
+        result_folder(arguments.output, force=arguments.force, inputs=inputs, more=more) as folder,
+        progress_display() as progress,
+    ):
+        result = register(progress)
+        progress("writing", 1.0)
+        write_result(result, folder)
+    log.info("Wrote %s in %.1f s.", arguments.output, time.perf_counter() - began)
+
+
+@contextmanager
+def transform_and_target(arguments: Namespace) -> Iterator[tuple[Transform, Path]]:
+    """The transform of `add_transform`'s options, and the path to write the output file to."""
+    with (
+        using(arguments.threads),
+        output_file(arguments.output, force=arguments.force, inputs=input_files(arguments)) as path,
+    ):
+        transform = load_transform(arguments.transform)
+        yield transform.inverse() if arguments.inverse else transform, path
+    log.info("Wrote %s.", arguments.output)

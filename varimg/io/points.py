@@ -1,0 +1,114 @@
+"""Points in CSV files. The file, or else the user, says whether they are RAS or LPS."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from varimg.errors import InputError
+from varimg.grid import Array
+from varimg.io.faults import PathLike
+from varimg.io.source import lps_signs
+from varimg.io.text import Table, is_number, read_table
+
+SUFFIXES = (".csv", ".tsv", ".txt", ".fcsv")
+
+# Headings of the coordinates, and the frame that they tell.
+_HEADINGS: tuple[tuple[tuple[str, ...], str | None], ...] = (
+    (("x_ras", "y_ras", "z_ras"), "ras"),
+    (("x_lps", "y_lps", "z_lps"), "lps"),
+    (("x", "y", "z"), None),
+    (("r", "a", "s"), "ras"),
+    (("l", "p", "s"), "lps"),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """`positions` (N, n) in RAS, and the table whose `columns` hold them in `frame`."""
+
+    positions: Array
+    table: Table
+    columns: tuple[int, ...]
+    frame: str
+
+
+def _coordinates(keys: Sequence[str]) -> tuple[list[int], str | None]:
+    """The columns of x, y and perhaps z, and their frame; no columns if these are no headings."""
+    bare = [key.removesuffix("_mm") for key in keys]
+    for names, frame in _HEADINGS:
+        if names[0] in bare and names[1] in bare:
+            found = [k for name in names for k, key in enumerate(bare) if key == name]
+            return found, frame
+    return [], None
+
+
+def read_points(path: PathLike, ndim: int | None = None, frame: str | None = None) -> Points:
+    """Read `ndim` coordinates of each row (None: as many as there are).
+
+    `frame` is 'ras' or 'lps', for a file that does not say.
+    """
+    table = read_table(path, lambda keys: bool(_coordinates(keys)[0]))
+    columns, told = _coordinates(table.header)
+    if len({table.header[k] for k in columns}) < len(columns):
+        raise InputError(f"{path} has two columns for one coordinate. Rename or remove one.")
+    if not table.header:
+        columns = _unnamed_columns(table, ndim)
+    if not table.rows:
+        raise InputError(f"{path} holds no points under its header.")
+    ndim = ndim or len(columns)
+    if len(columns) < ndim:
+        raise InputError(f"{path} has 2D points, but the transform is 3D. Add a column z.")
+    values = table.numbers(columns)
+    # ANTs wants a z of 0 in 2D.
+    if np.ptp(np.nan_to_num(values[:, ndim:]), axis=0).any():
+        raise InputError(f"{path} has 3D points, but the transform is 2D.")
+    frame = _frame(table, told, frame)
+    positions = values[:, :ndim] * (lps_signs(ndim) if frame == "lps" else 1)
+    return Points(positions, table, tuple(columns[:ndim]), frame)
+
+
+def _unnamed_columns(table: Table, ndim: int | None) -> list[int]:
+    widths = {sum(map(bool, row)) for row in table.rows}
+    above = [line for line in table.preamble if line.strip() and not line.lstrip().startswith("#")]
+    # A line above that has cells of its own is a header that we do not know, or a damaged row.
+    cells = above[-1].split(table.separator.strip() or None) if above else []
+    unknown = sum(bool(cell.strip()) for cell in cells) in widths or any(map(is_number, cells))
+    if unknown or widths not in ([{ndim}] if ndim else [{2}, {3}]):
+        raise InputError(
+            f"{table.name} does not say which columns are coordinates. Add a header such as x,y,z."
+        )
+    return list(range(widths.pop()))
+
+
+def _frame(table: Table, by_headings: str | None, given: str | None) -> str:
+    notes = "\n".join(table.preamble).lower()
+    if re.search(r"coordinate_? ?system\W+(ijk|2)\b", notes):
+        raise InputError(f"{table.name} holds voxel indices. Save the points in RAS or LPS.")
+    declared = re.findall(r"coordinate_? ?system\W+(ras|lps|0|1)\b", notes)  # 3D Slicer's numbers
+    told = {by_headings, given, *({"0": "ras", "1": "lps"}.get(word, word) for word in declared)}
+    frames = [frame for frame in told if frame]
+    if len(frames) > 1:
+        raise InputError(f"{table.name} is said to be both RAS and LPS. Check it and --frame.")
+    if not frames:
+        raise InputError(
+            f"{table.name} does not say whether its points are RAS or LPS. Give --frame ras "
+            "(nibabel, FSL, MRtrix) or --frame lps (ITK, ANTs, and a picture's column and row)."
+        )
+    return frames[0]
+
+
+def write_points(path: Path, points: Points, positions: Array) -> None:
+    """The file that `points` came from, with other `positions` and all else as it was."""
+    table, columns = points.table, points.columns
+    values = positions * (lps_signs(len(columns)) if points.frame == "lps" else 1) + 0.0
+    commas = any("," in row[k] for row in table.rows for k in columns)
+    rows = []
+    for row, position in zip(table.rows, values.tolist(), strict=True):
+        cells = list(row)
+        for k, value in zip(columns, position, strict=True):
+            cells[k] = f"{value:.10g}".replace(".", "," if commas else ".")
+        rows.append(tuple(cells))
+    path.write_bytes(replace(table, rows=tuple(rows)).to_bytes())

@@ -1,0 +1,116 @@
+"""Pull an image, a series or a label map through a sampled map."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from varimg import threads
+from varimg.grid import Array, Image
+from varimg.kernels.resample import as_volumes, linear, vote
+from varimg.maps.field import FieldMap
+from varimg.warp.sampling import at_voxels, over_voxels
+
+# From voxel indices (n, N) to values (volumes, N).
+Reader = Callable[[Array], Array]
+
+
+def pull(
+    image: Image, field: FieldMap, interpolation: str = "linear", *, outside: float = 0.0
+) -> Array:
+    """out(x) = image(x + u(x)) on the field's grid, shape (*grid.shape, ...).
+
+    'linear' and 'cubic' give float32, and `outside` beyond the image. 'nearest' and 'label' keep
+    the image's type, and give 0 there.
+    """
+    grid, n = field.grid, field.ndim
+    smooth = interpolation in ("linear", "cubic")
+    volumes = image.values.shape[n:]
+    readers = {"linear": _linear, "cubic": _cubic, "nearest": _nearest, "label": _label}
+    read = readers[interpolation](image, outside)
+    out = np.empty(
+        (math.prod(volumes), math.prod(grid.shape)), np.float32 if smooth else image.values.dtype
+    )
+    to_index = np.linalg.inv(image.grid.affine)
+    per_millimetre = to_index[:-1, :-1].astype(np.float32)
+    shifts = field.planes.reshape(n, -1)
+
+    def run(block: slice) -> None:
+        indices = at_voxels(to_index @ grid.affine, grid.shape, block)
+        indices += per_millimetre @ shifts[:, block]
+        out[:, block] = read(indices)
+
+    over_voxels(grid, run)
+    return out.reshape(*volumes[::-1], *grid.shape[::-1]).T
+
+
+def _linear(image: Image, outside: float) -> Reader:
+    volumes = as_volumes(image.values, image.grid.ndim)
+    return lambda indices: linear(volumes, indices, outside=outside)
+
+
+def _nearest(image: Image, outside: float) -> Reader:
+    shape = image.grid.shape
+    flat = image.values.T.reshape(-1, math.prod(shape))
+    lengths = np.array(shape)[:, None]
+
+    def read(indices: Array) -> Array:
+        rounded = np.floor(indices + 0.5)
+        inside = ((rounded >= 0) & (rounded < lengths)).all(axis=0)
+        voxels = np.ravel_multi_index(tuple(rounded[:, inside].astype(np.intp)), shape, order="F")
+        values = np.zeros((len(flat), len(inside)), flat.dtype)
+        values[:, inside] = flat[:, voxels]
+        return values
+
+    return read
+
+
+def _label(image: Image, outside: float) -> Reader:
+    values = image.values
+    if values.dtype.kind == "f":
+        # The vote only compares labels, so their bits can stand for them, whatever their values.
+        bits = as_volumes(values, image.grid.ndim, np.float64).view(np.int64)
+        return lambda indices: vote(bits, indices).view(np.float64)
+    labels = as_volumes(values, image.grid.ndim, np.int64)
+    return lambda indices: vote(labels, indices)
+
+
+def _cubic(image: Image, outside: float) -> Reader:
+    """ITK's cubic B-spline. Unknown voxels borrow their nearest value, and stay unknown."""
+    from scipy import ndimage
+
+    n = image.grid.ndim
+    volumes = as_volumes(image.values, n)
+    unknown = ~np.isfinite(volumes)
+
+    def coefficients(k: int) -> Array:
+        volume = volumes[k]
+        if unknown[k].any():
+            nearest = ndimage.distance_transform_edt(unknown[k], None, False, True)
+            volume = volume[tuple(nearest)]
+        return ndimage.spline_filter(volume[0] if n == 2 else volume, 3, np.float32, "mirror")
+
+    splines = threads.each(coefficients, range(len(volumes)))
+
+    def read(indices: Array) -> Array:
+        values = linear(volumes, indices, outside=np.inf)
+        for row, spline in zip(values, splines, strict=True):
+            known = np.isfinite(row)
+            at = indices[::-1, known]
+            row[np.isinf(row)] = outside
+            row[known] = ndimage.map_coordinates(spline, at, prefilter=False, mode="mirror")
+        return values
+
+    return read
+
+
+def looks_like_labels(image: Image) -> bool:
+    """Whether the values are whole numbers that mostly repeat from one voxel to the next."""
+    if image.values.ndim != image.grid.ndim:
+        return False
+    step = max(image.values.shape[-1] // 16, 1)
+    part = image.values[..., ::step]
+    here, beside = part[1:], part[:-1]
+    inside = here != part.flat[0]
+    whole = part.dtype.kind != "f" or np.array_equal(part, np.round(part))
+    return bool(whole and inside.any() and (here == beside)[inside].mean() > 0.6)
