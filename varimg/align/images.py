@@ -21,11 +21,9 @@ from varimg.shooting.lattice import LatticeKernel
 class Plan:
     # (kind, scale, node spacing, iterations, particles per cell)
     stages: tuple[tuple[str, float, float, int, int], ...] = (
-        ("p", 4, 8, 20, 2),
-        ("p", 4, 8, 20, 2),
-        ("p", 2, 4, 15, 2),
-        ("p", 2, 4, 15, 2),
-        ("e", 1, 2, 15, 4),
+        ("e", 4, 8, 20, 2),
+        ("e", 2, 4, 15, 2),
+        ("e", 1, 3, 15, 2),
     )
     noise: float = 1.5
     local: float = 0.0

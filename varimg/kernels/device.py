@@ -17,7 +17,7 @@ from varimg import threads
 from varimg.grid import Array
 
 BLOCK = 16384  # particles that a thread takes at a time
-_LOOP_MODULES = ("lattice", "costs")
+_LOOP_MODULES = ("separable", "lattice", "costs")
 
 
 def array_module(array: Array) -> ModuleType:
@@ -39,7 +39,7 @@ def _loop(name: str) -> Callable[..., Any]:
 def over_particles(name: str, count: int, *arguments: Any, size: int = 4) -> float:
     """Run a loop over `count` items of `size` floats each, and add up what it returns."""
     loop = _loop(name)
-    parts = threads.blocks(count, max(4 * BLOCK // size, 1))
+    parts = threads.blocks(count, max(BLOCK // size, 32) * 4 // 128 * 128)
     return math.fsum(threads.each(lambda s: loop(*arguments, s.start, s.stop) or 0.0, parts))
 
 

@@ -38,13 +38,13 @@ def along(volume: Array, axis: int, band: Band, add_to: Array | None = None) -> 
     outer, inner = math.prod(shape[:axis]), math.prod(shape[axis + 1 :])
     over_particles(
         "band",
-        outer * shape[axis],
+        outer * inner,
         volume.reshape(outer, -1, inner),
         band.first,
         band.weights,
         out.reshape(outer, -1, inner),
         add_to is not None,
-        size=inner,
+        size=shape[axis] // 4 + 1,
     )
     return out
 

@@ -6,11 +6,9 @@ and look at every particle, so that no two threads write to one node and every n
 same order, however many threads there are.
 """
 
-from typing import Any
-
 from varimg.grid import Array
 from varimg.kernels.cpu.jit import inline, loop
-from varimg.kernels.cpu.simd import lane, load, load_wide, store
+from varimg.kernels.cpu.simd import lane, load, store
 from varimg.kernels.cpu.spline import (
     Quad,
     add_jet,
@@ -205,43 +203,3 @@ def invert(
             else:
                 step *= 0.5
         store(out, 4 * i, best)
-
-
-@inline
-def _wide_sum(source: Array, at: int, stride: int, weights: Array, row: int) -> Any:
-    total = load_wide(source, at) * weights[row, 0]
-    for t in range(1, weights.shape[1]):
-        total += load_wide(source, at + t * stride) * weights[row, t]
-    return total
-
-
-@loop
-def band(
-    source: Array, first: Array, weights: Array, out: Array, add: bool, start: int, stop: int
-) -> None:
-    """out[o, i, k] = Σ_t weights[i, t] source[o, first[i] + t, k], for flat (o, i) in the range."""
-    length, inner = source.shape[1:]
-    rows, taps = weights.shape
-    outer, row = divmod(start, rows)
-    for flat in range(start, stop):
-        at, to = (outer * length + first[row]) * inner, flat * inner
-        k = 0
-        while k + 32 <= inner:
-            wide = _wide_sum(source, at + k, inner, weights, row)
-            store(out, to + k, wide + load_wide(out, to + k) if add else wide)
-            k += 32
-        while k + 4 <= inner:
-            total = load(out, to + k) if add else zero()
-            for t in range(taps):
-                total += load(source, at + k + t * inner) * weights[row, t]
-            store(out, to + k, total)
-            k += 4
-        while k < inner:
-            one = out[outer, row, k] if add else weights.dtype.type(0)
-            for t in range(taps):
-                one += source[outer, first[row] + t, k] * weights[row, t]
-            out[outer, row, k] = one
-            k += 1
-        row += 1
-        if row == rows:
-            outer, row = outer + 1, 0
