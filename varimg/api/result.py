@@ -150,7 +150,7 @@ class Result:
 
     def _field(self) -> FieldMap | None:
         grid = self.transform.fixed_grid
-        return grid and sample(self.transform.map, grid)
+        return sample(self.transform.map, grid) if grid else None
 
     def _check(self, field: FieldMap | None) -> None:
         self._checks = {}

@@ -55,7 +55,7 @@ def read_image(source: ImageLike, name: str = "the image") -> SourceImage:
             "magnitude."
         )
     if isinstance(values, np.ma.MaskedArray):
-        values = values.astype(np.float32).filled(np.nan)
+        values = np.ma.filled(values.astype(np.float32), np.nan)
     pixel = np.float32 if values.dtype == np.float16 else values.dtype.newbyteorder("=")
     return replace(image, values=np.asarray(values, pixel))
 

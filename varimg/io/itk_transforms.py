@@ -88,7 +88,8 @@ def _text_entries(path: Path) -> list[Entry]:
         if key == "Transform":
             entries.append((value, [], []))
         elif key in ("Parameters", "FixedParameters") and entries:
-            entries[-1][1 if key == "Parameters" else 2].extend(map(float, value.split()))
+            _, free, fixed = entries[-1]
+            (free if key == "Parameters" else fixed).extend(map(float, value.split()))
     return entries
 
 

@@ -46,7 +46,7 @@ def write_native(path: Path, whole: Map, fixed: Grid | None, moving: Grid | None
 
 
 def _describe_grid(grid: Grid | None) -> dict[str, Any] | None:
-    return grid and {"shape": list(map(int, grid.shape)), "affine": grid.affine.tolist()}
+    return {"shape": list(map(int, grid.shape)), "affine": grid.affine.tolist()} if grid else None
 
 
 def _describe(part: Map, prefix: str, arrays: dict[str, Array]) -> dict[str, Any]:

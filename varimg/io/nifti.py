@@ -89,7 +89,7 @@ def _voxels(stored: Any, name: str) -> Array:
 def _scaled(raw: Array, slope: float | None, inter: float | None) -> Array:
     if raw.dtype.names or slope is None or (slope == 1 and not inter):
         return raw
-    values = raw.astype(np.float32 if raw.itemsize <= 2 else np.float64)
+    values: Array = raw.astype(np.float32 if raw.itemsize <= 2 else np.float64)
     values *= slope
     values += inter or 0
     return values

@@ -9,13 +9,13 @@ def as_volumes(values: Array, ndim: int, dtype: type = np.float32) -> Array:
     """(*shape, ...) as C-ordered (volumes, z, y, x). Free for what a NIfTI file holds."""
     shape = (*values.shape[:ndim], 1)[:3]
     with np.errstate(over="ignore"):
-        return np.require(values.T, dtype, "CAW").reshape(-1, *shape[::-1])
+        return np.require(values.T, dtype, ("C", "A", "W")).reshape(-1, *shape[::-1])
 
 
 def _three_rows(indices: Array) -> Array:
     if len(indices) == 2:
         indices = np.vstack([indices, np.zeros_like(indices[:1])])
-    return np.require(indices, np.float32, "CAW")
+    return np.require(indices, np.float32, ("C", "A", "W"))
 
 
 def linear(volumes: Array, indices: Array, *, outside: float = 0.0, extend: bool = False) -> Array:

@@ -1,11 +1,14 @@
 """Single slices: from their place in 3D to a plane of their own, and maps back out of it."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from varimg.grid import Array, Grid
 from varimg.maps.base import AffineMap, Chain, Inverse, Map
+
+_IN_PLANE: Any = np.ix_([0, 1, 3], [0, 1, 3])  # the 2D part of a 3D homogeneous matrix
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +57,7 @@ def to_plane(grid: Grid) -> Array:
 def plane_grid(grid: Grid) -> Grid:
     """A single slice as a 2D grid, with its lengths and angles kept."""
     axes = _in_plane_axes(grid)
-    affine = (to_plane(grid) @ grid.affine)[np.ix_([0, 1, 3], [*axes, 3])]
+    affine = (to_plane(grid) @ grid.affine)[[0, 1, 3]][:, [*axes, 3]]
     return Grid(tuple(grid.shape[axis] for axis in axes), affine)
 
 
@@ -64,11 +67,11 @@ def lifted(plane_map: Map, fixed: Grid, moving: Grid) -> Map:
     if not isinstance(plane_map, AffineMap):
         return Chain((AffineMap(into), Planar(plane_map), AffineMap(out_of)))
     matrix = np.eye(4)
-    matrix[np.ix_([0, 1, 3], [0, 1, 3])] = plane_map.matrix
+    matrix[_IN_PLANE] = plane_map.matrix
     return AffineMap(out_of @ matrix @ into)
 
 
 def lowered(affine: AffineMap, fixed: Grid, moving: Grid) -> AffineMap:
     """What a 3D map between two single slices does between their planes."""
     matrix = to_plane(moving) @ affine.matrix @ np.linalg.inv(to_plane(fixed))
-    return AffineMap(matrix[np.ix_([0, 1, 3], [0, 1, 3])])
+    return AffineMap(matrix[_IN_PLANE])

@@ -58,7 +58,7 @@ def _nearest(image: Image, outside: float) -> Reader:
         rounded = np.floor(indices + 0.5)
         inside = ((rounded >= 0) & (rounded < lengths)).all(axis=0)
         voxels = np.ravel_multi_index(tuple(rounded[:, inside].astype(np.intp)), shape, order="F")
-        values = np.zeros((len(flat), len(inside)), flat.dtype)
+        values = np.zeros((len(flat), indices.shape[1]), flat.dtype)
         values[:, inside] = flat[:, voxels]
         return values
 

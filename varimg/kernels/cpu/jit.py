@@ -5,6 +5,8 @@ from typing import Any
 
 import numba
 
+from varimg.kernels.cpu.cache import cache_for
+
 # Sums may be reordered and fused, so that they vectorise. NaN and infinity keep their meaning.
 _OPTIONS: dict[str, Any] = {
     "fastmath": {"contract", "reassoc", "nsz", "arcp"},
@@ -14,7 +16,9 @@ _OPTIONS: dict[str, Any] = {
 
 def loop(function: Callable[..., Any]) -> Callable[..., Any]:
     """A loop that Python calls: cached on disk, and free of the GIL for `threads.each`."""
-    return numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
+    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    compiled._cache = cache_for(function)
+    return compiled
 
 
 def inline(function: Callable[..., Any]) -> Callable[..., Any]:

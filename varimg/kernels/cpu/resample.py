@@ -4,20 +4,23 @@ Images are (z, y, x), with one z in 2D; `indices` are (3, N), in the order x, y,
 half a voxel beyond its outer centres, and keeps their values there.
 """
 
+from typing import Any
+
 import numpy as np
 
 from varimg.grid import Array
 from varimg.kernels.cpu.jit import inline, loop
 
-Pair = tuple[int, int, float]
+Pair = tuple[int, int, Any]
 
 
 @inline
 def _neighbours(index: float, length: int) -> Pair:
     """The voxel below, the voxel above, and the latter's weight. Safe for NaN and infinity."""
-    held = min(index, np.float32(length - 1)) if index > 0 else np.float32(0)
-    low = min(np.uint32(held), np.uint32(length - 1))
-    return low, min(np.uint32(low + 1), np.uint32(length - 1)), held - np.float32(low)  # type: ignore[return-value]
+    held: Any = min(index, np.float32(length - 1)) if index > 0 else np.float32(0)
+    low: Any = min(np.uint32(held), np.uint32(length - 1))
+    high: Any = min(np.uint32(low + 1), np.uint32(length - 1))
+    return low, high, held - np.float32(low)
 
 
 @inline
@@ -30,7 +33,7 @@ def _corner(number: int, x: Pair, y: Pair, z: Pair) -> tuple[int, int, int, floa
     i, a = (x[1], x[2]) if number & 1 else (x[0], np.float32(1) - x[2])
     j, b = (y[1], y[2]) if number & 2 else (y[0], np.float32(1) - y[2])
     k, c = (z[1], z[2]) if number & 4 else (z[0], np.float32(1) - z[2])
-    return k, j, i, a * b * c  # type: ignore[return-value]
+    return k, j, i, a * b * c
 
 
 @inline

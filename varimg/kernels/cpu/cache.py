@@ -1,0 +1,72 @@
+"""Numba's disk cache, mended where it would give wrong code, crash, or waste time."""
+
+import hashlib
+import logging
+import re
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from numba.core.caching import FunctionCache, IndexDataCacheFile, NullCache
+from numba.core.runtime import rtsys
+
+
+def cache_for(function: Any) -> Any:
+    try:
+        return _DiskCache(function)
+    except RuntimeError:  # neither the package's folder nor the user's cache is writable
+        return _NoCache()
+
+
+@cache
+def _tell_once(message: str) -> None:
+    logging.getLogger("varimg").warning(message)
+
+
+class _NoCache(NullCache):
+    def load_overload(self, sig: Any, target_context: Any) -> None:
+        _tell_once(
+            "Compiling for this processor. No cache folder is writable, so every run will; set "
+            "NUMBA_CACHE_DIR to a writable folder to keep the code."
+        )
+
+
+class _DiskCache(FunctionCache):
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        # Numba would first import all that it needs for compiling, SciPy included. Loading needs
+        # only its allocator. A damaged entry is as good as none.
+        with suppress(Exception):
+            rtsys.initialize(target_context)
+            if (compiled := self._load_overload(sig, target_context)) is not None:
+                return compiled
+        _tell_once("Compiling for this processor. Later runs reuse the code and start sooner.")
+        return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(OSError):  # a full disk costs the next run time, and nothing else
+            super().save_overload(sig, data)
+
+    def _index_key(self, sig: Any, codegen: Any) -> Any:
+        # One index for each signature and processor: in a shared one, two first runs can claim the
+        # same slot for different code. The stamp covers inlined code from other files too.
+        variant = hashlib.sha256(repr((sig, codegen.magic_tuple())).encode()).hexdigest()[:12]
+        stamp = _stamp(Path(self._py_func.__code__.co_filename))
+        name = f"{self._impl.filename_base}.{variant}"
+        self._cache_file = IndexDataCacheFile(self._cache_path, name, stamp)
+        return super()._index_key(sig, codegen)
+
+
+@cache
+def _stamp(path: Path) -> str:
+    """A digest of a source file, and of the files beside it that it imports, and so on."""
+    digest, files = hashlib.sha256(), [path]
+    for file in files:
+        source = file.read_bytes()
+        digest.update(source)
+        for names in re.findall(rb"^from [\w.]+ import (?:\([^)]*|.*)", source, re.MULTILINE):
+            for word in re.findall(rb"\w+", names):
+                beside = file.with_name(f"{word.decode()}.py")
+                if beside not in files and beside.is_file():
+                    files.append(beside)
+    return digest.hexdigest()
