@@ -7,22 +7,40 @@ __version__ = "0.1.0"
 
 # Every public name, and its module. They load on first use, so that importing varimg is instant.
 _PUBLIC = {
+    "Geodesic": "varimg.api.geodesic",
     "InputError": "varimg.errors",
     "Result": "varimg.api.result",
+    "Shape": "varimg.api.shape",
     "Transform": "varimg.api.transform",
+    "Varifold": "varimg.extract.varifold",
     "VarimgWarning": "varimg.errors",
+    "load_shape": "varimg.api.shape",
     "load_transform": "varimg.api.transform",
+    "plot_geodesic": "varimg.api.plots",
+    "plot_grid": "varimg.api.plots",
+    "plot_varifold": "varimg.api.plots",
     "register": "varimg.api.images",
+    "register_shapes": "varimg.api.shapes",
+    "shoot": "varimg.api.geodesic",
 }
 __all__ = list(_PUBLIC)
 
 if TYPE_CHECKING:
+    from varimg.api.geodesic import Geodesic as Geodesic
+    from varimg.api.geodesic import shoot as shoot
     from varimg.api.images import register as register
+    from varimg.api.plots import plot_geodesic as plot_geodesic
+    from varimg.api.plots import plot_grid as plot_grid
+    from varimg.api.plots import plot_varifold as plot_varifold
     from varimg.api.result import Result as Result
+    from varimg.api.shape import Shape as Shape
+    from varimg.api.shape import load_shape as load_shape
+    from varimg.api.shapes import register_shapes as register_shapes
     from varimg.api.transform import Transform as Transform
     from varimg.api.transform import load_transform as load_transform
     from varimg.errors import InputError as InputError
     from varimg.errors import VarimgWarning as VarimgWarning
+    from varimg.extract.varifold import Varifold as Varifold
 
 
 def __getattr__(name: str) -> object:

@@ -7,7 +7,7 @@ from typing import cast
 import numpy as np
 
 from varimg.align.outcome import Alignment, Progress, no_progress
-from varimg.api.inputs import check_varies, known_grey, read_initial
+from varimg.api.inputs import check_overlap, check_varies, known_grey, read_initial
 from varimg.api.result import Job, Result, WarpedImage
 from varimg.api.transform import using
 from varimg.errors import InputError
@@ -67,11 +67,14 @@ def register(
         )
         voxels = max(math.prod(image.grid.shape) for image in (ours, theirs))
         check_memory(f"Registering {theirs.name} to {ours.name}", _BYTES_PER_VOXEL * voxels)
+        start = read_initial(initial, ours.grid.ndim)
+        if start is not None:
+            check_overlap(start, ours, theirs)
         alignment = _align(
             known_grey(ours, fixed_mask, "the fixed mask"),
             known_grey(theirs, moving_mask, "the moving mask"),
             settings,
-            read_initial(initial, ours.grid.ndim),
+            start,
             progress or no_progress,
         )
         return Result(job, alignment, ours.grid, theirs.grid, WarpedImage(theirs))

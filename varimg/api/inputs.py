@@ -11,7 +11,7 @@ from varimg.grid import Array, Image
 from varimg.io.images import ImageLike, in_dimension, read_image
 from varimg.io.source import SourceImage
 from varimg.maps.base import AffineMap, Map
-from varimg.maps.field import FieldMap
+from varimg.maps.field import FieldMap, covers, spread_indices
 from varimg.warp.images import pull
 from varimg.warp.sampling import as_affine, sample
 
@@ -100,3 +100,14 @@ def read_initial(initial: object, ndim: int) -> Map | None:
         # Refining may push border voxels off the field's grid, where ITK's rule would tear.
         return replace(start, continued=True)
     return as_affine(start) or start
+
+
+def check_overlap(start: Map, fixed: Image, moving: Image) -> None:
+    """Refuse a start from which neither image sees the other: nothing could improve on it."""
+    for move, source, target in ((start.forward, fixed, moving), (start.backward, moving, fixed)):
+        if covers(target.grid, move(source.grid.to_world(spread_indices(source.grid, 4096)))).any():
+            return
+    raise InputError(
+        f"{fixed.name} and {moving.name} do not overlap under the initial transform. Leave it out, "
+        "and a start is searched for."
+    )

@@ -6,6 +6,7 @@ import warnings
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,6 +26,10 @@ from varimg.warp import INTERPOLATIONS
 from varimg.warp.images import pull
 from varimg.warp.jacobian import determinants
 from varimg.warp.sampling import as_affine, move_points, sample
+
+if TYPE_CHECKING:
+    from varimg.api.shape import Shape, ShapeLike
+    from varimg.extract.varifold import Varifold
 
 NATIVE_NAME = "transform.npz"
 
@@ -97,6 +102,18 @@ class Transform:
                 message = f"{source.name} holds vectors or tensors; they are moved but not turned."
                 warnings.warn(message, VarimgWarning, stacklevel=2)
             return to_user(warped(self, source, output_grid(self, reference), interpolation))
+
+    def warp_shape(
+        self, shape: "ShapeLike", *, frame: str | None = None, threads: int | None = None
+    ) -> "Shape | Varifold":
+        """Carry curves, a mesh, streamlines or a varifold from the moving space to the fixed one.
+
+        A path is read as by `varimg.load_shape`, and gives a `Shape`, which can be saved.
+        """
+        from varimg.api.shape import warp_given
+
+        with using(threads):
+            return warp_given(shape, frame, self.map, self.fixed_grid, self.moving_grid)
 
     def log_jacobian(
         self, *, reference: ImageLike | None = None, threads: int | None = None

@@ -19,6 +19,7 @@ from varimg.errors import InputError
 
 COMMANDS = (
     "register",
+    "register-shapes",
     "apply",
     "jacobian",
     "demo",

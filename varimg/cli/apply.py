@@ -1,11 +1,11 @@
-"""Carry an image, a label map, a series or points from the moving space to the fixed one.
+"""Carry an image, a label map, a series, points or a shape from the moving space to the fixed one.
 
 With --inverse they go the other way.
 """
 
 from argparse import ArgumentParser, Namespace
 
-from varimg.cli import apply_images, apply_points
+from varimg.cli import apply_images, apply_points, apply_shapes
 from varimg.cli.options import add_output, add_transform
 
 # Without --kind, the first that recognises the input takes it. Each module has:
@@ -14,6 +14,7 @@ from varimg.cli.options import add_output, add_transform
 #   recognise(arguments) -> kind or None       cheap, or else last
 #   run(kind, transform, target, arguments)    reads arguments.input and writes to target
 HANDLERS = (
+    apply_shapes,
     apply_points,
     apply_images,
 )

@@ -75,14 +75,22 @@ def write_bytes(path: Path, parts: Iterable[bytes | Array], *, gzipped: bool) ->
         stream.write(_GZIP_HEADER)
         checksum = 0
         for batch in threads.blocks(len(blocks), 16 * threads.count()):
-            stream.writelines(threads.each(_deflate, blocks[batch]))
-            for block in blocks[batch]:
+            packed = threads.each(_deflate, blocks[batch])
+            for block, pieces in zip(blocks[batch], packed, strict=True):
+                stream.writelines(pieces)
                 checksum = isal_zlib.crc32(block, checksum)
         last_block = b"\x03\0"
         stream.write(last_block + struct.pack("<II", checksum, sum(map(len, blocks)) % 2**32))
 
 
-def _deflate(block: memoryview) -> bytes:
-    # A flushed block ends on a byte and refers to nothing outside itself, so blocks can be joined.
-    packer = isal_zlib.compressobj(1, isal_zlib.DEFLATED, -15)
-    return packer.compress(block) + packer.flush(isal_zlib.Z_FULL_FLUSH)
+def _deflate(block: memoryview) -> list[bytes | memoryview]:
+    """Deflate blocks that end on a byte and refer to nothing outside, so they can be joined."""
+    probe = np.frombuffer(block[: len(block) // 4096 * 4096], np.uint8).reshape(-1, 4096)[::64]
+    if not probe.size or len(isal_zlib.compress(probe.tobytes(), 1)) < 0.8 * probe.size:
+        packer = isal_zlib.compressobj(1, isal_zlib.DEFLATED, -15)
+        return [packer.compress(block), packer.flush(isal_zlib.Z_FULL_FLUSH)]
+    # Displacements are mostly noise to deflate, which would work hard to save an eighth.
+    pieces: list[bytes | memoryview] = []
+    for piece in (block[part] for part in threads.blocks(len(block), 0xFFFF)):
+        pieces += struct.pack("<BHH", 0, len(piece), len(piece) ^ 0xFFFF), piece
+    return pieces

@@ -22,7 +22,8 @@ ImageLike = Any
 _PICTURES = (".png", ".jpg", ".jpeg", ".tif", ".tiff")
 _READERS = {
     (".nii", ".nii.gz"): "nifti:read_nifti",
-    (".mgz", ".mgh", ".mnc", ".mnc.gz", ".hdr", ".img", ".hdr.gz", ".img.gz"): "nifti:read_other",
+    (".mgz", ".mgh"): "nifti:read_mgh",
+    (".mnc", ".mnc.gz", ".hdr", ".img", ".hdr.gz", ".img.gz"): "nifti:read_other",
     (".nrrd", ".nhdr", ".mha", ".mhd", ".dcm"): "itk_images:read_itk",
     _PICTURES: "pictures:read_picture",
 }

@@ -139,13 +139,13 @@ def to_simpleitk(image: SourceImage) -> Any:
 
 
 def write_file(path: Path, image: Any) -> None:
+    lower = path.with_suffix(path.suffix.lower())  # MetaIO would take .MHA for .mhd
     try:
         with quiet_itk():
-            codec = _CODECS[path.suffix.lower()]
-            sitk.WriteImage(image, str(path), useCompression=True, imageIO=codec)
-            # MetaIO does not report a full disk.
-            if codec == "MetaImageIO":
-                read_file(path)
+            sitk.WriteImage(image, str(lower), useCompression=True, imageIO=_CODECS[lower.suffix])
+        if lower.suffix == ".mha":
+            _check_holds(lower, sitk.GetArrayViewFromImage(image).nbytes)  # it reports no full disk
+        lower.replace(path)
     except (RuntimeError, InputError) as error:
         raise OSError(f"{path.name} could not be written. Is the disk full?") from error
 

@@ -14,7 +14,7 @@ from varimg.grid import Array, Grid
 from varimg.io.faults import reading
 from varimg.io.limits import MAX_DEFLATE_RATIO, check_memory, check_shape, truncated
 from varimg.io.source import checked_grid
-from varimg.maps.base import Chain, Inverse, Map, StoredMap
+from varimg.maps.base import AffineMap, Chain, Inverse, Map, StoredMap
 from varimg.maps.planar import Planar
 
 FORMAT, VERSION = "varimg-transform", 1
@@ -23,6 +23,7 @@ _DESCRIPTION = "transform.json"
 # The only classes that a file can ask for, by their `kind`.
 KINDS = {
     "affine": "varimg.maps.base:AffineMap",
+    "exact_geodesic": "varimg.maps.exact:ExactGeodesicMap",
     "field": "varimg.maps.field:FieldMap",
     "geodesics": "varimg.maps.geodesics:GeodesicChain",
 }
@@ -84,7 +85,7 @@ def read_native(path: Path) -> tuple[Map, Grid | None, Grid | None]:
         if whole.ndim not in (2, 3) or any(g and g.ndim != whole.ndim for g in (fixed, moving)):
             raise ValueError("its parts differ in dimension")
         # Arrays that do not fit together fail here, where the file can be blamed.
-        whole.backward(whole.forward(np.zeros((1, whole.ndim))))
+        whole.forward(np.zeros((1, whole.ndim)))
         return whole, fixed, moving
 
 
@@ -108,7 +109,10 @@ def _build(node: dict[str, Any], archive: zipfile.ZipFile, path: Path) -> Map:
     if kind not in KINDS:
         raise InputError(f"{path} holds a map of the unknown kind {kind!r}. Upgrade varimg.")
     arrays = {name: _read_array(archive, member) for name, member in node["arrays"].items()}
-    return cast(Map, pkgutil.resolve_name(KINDS[kind]).from_arrays(arrays))
+    part: Map = pkgutil.resolve_name(KINDS[kind]).from_arrays(arrays)
+    if isinstance(part, AffineMap) and not np.linalg.det(part.matrix):
+        raise ValueError("its matrix is singular")
+    return part
 
 
 def _read_array(archive: zipfile.ZipFile, member: str) -> Array:

@@ -7,6 +7,7 @@ from typing import Any
 
 import nibabel as nib
 import numpy as np
+from nibabel.freesurfer import mghformat
 from numpy.lib import recfunctions
 
 from varimg.errors import InputError, VarimgWarning
@@ -53,8 +54,19 @@ def _read_header(path: Path) -> Any:
     raise InputError(f"{path} has no NIfTI header. Is it truncated, or in another format?")
 
 
+def read_mgh(path: Path) -> SourceImage:
+    """nibabel would unpack the file twice, for a footer that we have no use for."""
+    with reading(path, "MGH"):
+        with open_unpacked(path) as stream:
+            header: Any = mghformat.MGHHeader(stream.read(mghformat.header_dtype.itemsize), False)
+        shape = tuple(map(int, header.get_data_shape()))
+        check_shape(path, shape)
+        values = read_array(path, header.get_data_offset(), shape, header.get_data_dtype())
+        return _assemble(values, header.get_affine(), header, str(path))
+
+
 def read_other(path: Path) -> SourceImage:
-    """An MGZ or MINC file, or either half of an Analyze or NIfTI pair."""
+    """A MINC file, or either half of an Analyze or NIfTI pair."""
     with reading(path, "an image"):
         image = nib.load(path)
     if isinstance(image, nib.AnalyzeImage) and not isinstance(image, nib.Nifti1Pair):

@@ -1,7 +1,10 @@
 """Hand images to the resampling loops, which want the first axis fastest and always three."""
 
+import math
+
 import numpy as np
 
+from varimg import threads
 from varimg.grid import Array
 
 
@@ -12,26 +15,51 @@ def as_volumes(values: Array, ndim: int, dtype: type = np.float32) -> Array:
         return np.require(values.T, dtype, ("C", "A", "W")).reshape(-1, *shape[::-1])
 
 
-def _three_rows(indices: Array) -> Array:
-    if len(indices) == 2:
-        indices = np.vstack([indices, np.zeros_like(indices[:1])])
-    return np.require(indices, np.float32, ("C", "A", "W"))
+def linear(volumes: Array, indices: Array, *, outside: float | None = 0.0) -> Array:
+    """float32 `as_volumes` at voxel `indices` (n, N), as (volumes, N).
 
-
-def linear(volumes: Array, indices: Array, *, outside: float = 0.0, extend: bool = False) -> Array:
-    """float32 `as_volumes` at voxel `indices` (n, N), as (volumes, N)."""
-    from varimg.kernels.cpu import resample
-
-    out = np.empty((len(volumes), indices.shape[1]), np.float32)
-    resample.linear(volumes, _three_rows(indices), float(outside), extend, out)
-    return out
+    With None for the value `outside`, the border goes on without end.
+    """
+    return _read("linear", volumes, indices, outside)
 
 
 def vote(volumes: Array, indices: Array) -> Array:
     """The winning label of int64 `as_volumes` at voxel `indices` (n, N), as (volumes, N)."""
+    return _read("vote", volumes, indices, 0)
+
+
+def _read(loop: str, volumes: Array, indices: Array, outside: float | None) -> Array:
     from varimg.kernels.cpu import resample
 
-    out = np.empty((len(volumes), indices.shape[1]), np.int64)
-    for labels, row in zip(volumes, out, strict=True):
-        resample.vote(labels, _three_rows(indices), row)
+    shape, count = volumes.shape[:0:-1], indices.shape[1]
+    cells, weights = np.zeros(count, np.uint32), np.zeros((3, count), np.float32)
+    steps, inside = np.zeros(3, np.uint64), np.ones(count, bool)
+    with np.errstate(over="ignore"):
+        indices = np.require(indices, np.float32, ("C", "A", "W"))
+    for axis, along in enumerate(indices):
+        stride = math.prod(shape[:axis])
+        steps[axis] = stride if shape[axis] > 1 else 0
+        resample.locate(along, shape[axis], stride, cells, weights[axis], inside)
+    out = np.empty((len(volumes), count), volumes.dtype)
+    for volume, row in zip(volumes, out, strict=True):
+        getattr(resample, loop)(volume.reshape(-1), cells, steps, weights, row)
+    if outside is not None:
+        np.copyto(out, outside, where=~inside)
     return out
+
+
+def moved_volumes(shifts: Array, axes: Array) -> Array:
+    """The signed volume (z, y, x) of each voxel, with edges `axes` (n, n), after the `shifts`."""
+    from varimg.kernels.cpu import resample
+
+    n, nz, ny, nx = shifts.shape
+    flat, edges = shifts.reshape(n, -1), np.eye(3, dtype=np.float32)
+    edges[:n, :n] = axes
+    if n == 2:
+        flat = np.vstack([flat, np.zeros_like(flat[:1])])
+    shape, out = np.array([nx, ny, nz]), np.empty(flat.shape[1], np.float32)
+    threads.each(
+        lambda rows: resample.volumes(flat, shape, edges, out, rows.start, rows.stop),
+        threads.blocks(ny * nz, 1024),
+    )
+    return out.reshape(nz, ny, nx)

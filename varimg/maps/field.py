@@ -76,7 +76,7 @@ class FieldMap:
         indices = self.grid.to_index(points)
         border = indices.clip(-0.5, np.array(self.grid.shape) - 0.5)
         slope = (self.trend.matrix[:-1, :-1] - np.eye(self.ndim)) @ self.grid.affine[:-1, :-1]
-        return points + linear(self.planes, border.T, extend=True).T + (indices - border) @ slope.T
+        return points + linear(self.planes, border.T, outside=None).T + (indices - border) @ slope.T
 
     def backward(self, points: Array) -> Array:
         """By Newton's method from the trend's inverse, halving each step that does not help."""

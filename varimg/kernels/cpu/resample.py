@@ -1,7 +1,8 @@
-"""Read an image between its voxels, with ITK's rule at the border.
+"""Read an image between its voxels, with ITK's rule at the border, and differentiate a field.
 
-Images are (z, y, x), with one z in 2D; `indices` are (3, N), in the order x, y, z. An image reaches
-half a voxel beyond its outer centres, and keeps their values there.
+An image is a flat array with x fastest, and its `shape` is (x, y, z), with one z in 2D. It reaches
+half a voxel beyond its outer centres, and keeps their values there. Offsets are unsigned, which
+spares every access Numba's test for negative indices.
 """
 
 from typing import Any
@@ -11,89 +12,112 @@ import numpy as np
 from varimg.grid import Array
 from varimg.kernels.cpu.jit import inline, loop
 
-Pair = tuple[int, int, Any]
-
-
-@inline
-def _neighbours(index: float, length: int) -> Pair:
-    """The voxel below, the voxel above, and the latter's weight. Safe for NaN and infinity."""
-    held: Any = min(index, np.float32(length - 1)) if index > 0 else np.float32(0)
-    low: Any = min(np.uint32(held), np.uint32(length - 1))
-    high: Any = min(np.uint32(low + 1), np.uint32(length - 1))
-    return low, high, held - np.float32(low)
-
-
-@inline
-def _inside(x: float, y: float, z: float, nx: int, ny: int, nz: int) -> bool:
-    return (min(x, y, z) >= -0.5) & (x < nx - 0.5) & (y < ny - 0.5) & (z < nz - 0.5)
-
-
-@inline
-def _corner(number: int, x: Pair, y: Pair, z: Pair) -> tuple[int, int, int, float]:
-    i, a = (x[1], x[2]) if number & 1 else (x[0], np.float32(1) - x[2])
-    j, b = (y[1], y[2]) if number & 2 else (y[0], np.float32(1) - y[2])
-    k, c = (z[1], z[2]) if number & 4 else (z[0], np.float32(1) - z[2])
-    return k, j, i, a * b * c
-
-
-@inline
-def _mix(low: float, high: float, weight: float) -> float:
-    return low + weight * (high - low)
-
 
 @loop
-def linear(volumes: Array, indices: Array, outside: float, extend: bool, out: Array) -> None:
-    """`volumes` (C, z, y, x) into `out` (C, N). With `extend`, the border goes on without end.
+def locate(
+    indices: Array, length: int, stride: int, cells: Array, weights: Array, inside: Array
+) -> None:
+    """Along one axis: add the offset of the voxel below to `cells`, and weigh the voxel above.
 
-    Next to unknown (NaN) voxels the known ones decide, if they have half of the weight.
+    Safe for NaN and infinity, which count as outside.
     """
-    count, nz, ny, nx = volumes.shape
-    for p in range(indices.shape[1]):
-        if not (extend or _inside(indices[0, p], indices[1, p], indices[2, p], nx, ny, nz)):
-            for c in range(count):
-                out[c, p] = outside
-            continue
-        x = _neighbours(indices[0, p], nx)
-        y = _neighbours(indices[1, p], ny)
-        z = _neighbours(indices[2, p], nz)
-        (i0, i1, a), (j0, j1, b), (k0, k1, d) = x, y, z
-        for c in range(count):
-            v00 = _mix(volumes[c, k0, j0, i0], volumes[c, k0, j0, i1], a)
-            v01 = _mix(volumes[c, k0, j1, i0], volumes[c, k0, j1, i1], a)
-            v10 = _mix(volumes[c, k1, j0, i0], volumes[c, k1, j0, i1], a)
-            v11 = _mix(volumes[c, k1, j1, i0], volumes[c, k1, j1, i1], a)
-            value = _mix(_mix(v00, v01, b), _mix(v10, v11, b), d)
-            out[c, p] = value
-            if not abs(value) < np.inf:
-                total, known = 0.0, 0.0
-                for number in range(8):
-                    k, j, i, weight = _corner(number, x, y, z)
-                    if abs(volumes[c, k, j, i]) < np.inf:
-                        total += weight * volumes[c, k, j, i]
-                        known += weight
-                out[c, p] = total / known if known >= 0.5 else np.nan
+    last, top, end = np.float32(length - 1), max(length - 2, 0), np.float32(length - 0.5)
+    for p in range(len(indices)):
+        index = indices[p]
+        held: Any = index if index > 0 else np.float32(0)
+        held = held if held < last else last
+        low: Any = np.int32(held)
+        low = low if low < top else np.int32(top)
+        cells[p] += np.uint32(np.uint32(low) * np.uint32(stride))
+        weights[p] = held - np.float32(low)
+        inside[p] &= (index >= np.float32(-0.5)) & (index < end)
+
+
+@inline
+def _corner(number: int, cell: Any, steps: Array, weights: Array, p: int) -> tuple[Any, float]:
+    """The offset and weight of one of a cell's eight corners."""
+    weight = 1.0
+    for axis in range(3):
+        above = number >> axis & 1
+        cell += steps[axis] if above else np.uint64(0)
+        weight *= weights[axis, p] if above else 1 - weights[axis, p]
+    return cell, weight
+
+
+@inline
+def _along(image: Array, cell: Any, step: Any, weight: float) -> float:
+    return image[cell] + weight * (image[cell + step] - image[cell])
 
 
 @loop
-def vote(labels: Array, indices: Array, out: Array) -> None:
-    """Into `out` (N,), the label whose linearly interpolated share is largest; 0 outside."""
-    nz, ny, nx = labels.shape
-    for p in range(indices.shape[1]):
-        out[p] = 0
-        if not _inside(indices[0, p], indices[1, p], indices[2, p], nx, ny, nz):
-            continue
-        x = _neighbours(indices[0, p], nx)
-        y = _neighbours(indices[1, p], ny)
-        z = _neighbours(indices[2, p], nz)
+def linear(image: Array, cells: Array, steps: Array, weights: Array, out: Array) -> None:
+    """Next to unknown (NaN) voxels the known ones decide, if they have half of the weight."""
+    dx, dy, dz = steps[0], steps[1], steps[2]
+    for p in range(len(cells)):
+        cell, a, b = np.uint64(cells[p]), weights[0, p], weights[1, p]
+        low, high = _along(image, cell, dx, a), _along(image, cell + dz, dx, a)
+        low += b * (_along(image, cell + dy, dx, a) - low)
+        high += b * (_along(image, cell + dy + dz, dx, a) - high)
+        out[p] = low + weights[2, p] * (high - low)
+    for p in range(len(cells)):
+        if not abs(out[p]) < np.inf:
+            total, known = 0.0, 0.0
+            for number in range(8):
+                at, weight = _corner(number, np.uint64(cells[p]), steps, weights, p)
+                if abs(image[at]) < np.inf:
+                    total += weight * image[at]
+                    known += weight
+            out[p] = total / known if known >= 0.5 else np.nan
+
+
+@loop
+def vote(labels: Array, cells: Array, steps: Array, weights: Array, out: Array) -> None:
+    """The label whose linearly interpolated share is largest."""
+    for p in range(len(cells)):
         best = -1.0
         for candidate in range(8):
-            k, j, i, _ = _corner(candidate, x, y, z)
-            label, share = labels[k, j, i], 0.0
+            label = labels[_corner(candidate, np.uint64(cells[p]), steps, weights, p)[0]]
+            share = 0.0
             for number in range(8):
-                k, j, i, weight = _corner(number, x, y, z)
-                if labels[k, j, i] == label:
-                    share += weight
+                at, weight = _corner(number, np.uint64(cells[p]), steps, weights, p)
+                share += weight if labels[at] == label else 0.0
             if share > best:
                 best, out[p] = share, label
             if best > 0.5:
                 break
+
+
+@inline
+def _column(shifts: Array, below: Any, above: Any, scale: Any, axes: Array, a: int) -> Any:
+    """The derivative of x + u(x) along voxel axis `a`."""
+    return (
+        axes[0, a] + scale * (shifts[0, above] - shifts[0, below]),
+        axes[1, a] + scale * (shifts[1, above] - shifts[1, below]),
+        axes[2, a] + scale * (shifts[2, above] - shifts[2, below]),
+    )
+
+
+@inline
+def _neighbours(index: int, length: int, stride: int, voxel: int) -> Any:
+    """Central differences; one-sided at the border; none along an axis of one voxel."""
+    down, up = index > 0, index < length - 1
+    scale = np.float32(0.5 if down and up else 1)
+    return np.uint64(voxel - stride * down), np.uint64(voxel + stride * up), scale
+
+
+@loop
+def volumes(shifts: Array, shape: Array, axes: Array, out: Array, start: int, stop: int) -> None:
+    """The volume of each voxel in those rows, with edges `axes`, after `shifts` (3, voxels)."""
+    nx, ny, nz = shape[0], shape[1], shape[2]
+    for row in range(start, stop):
+        y0, y1, by = _neighbours(row % ny, ny, nx, row * nx)
+        z0, z1, bz = _neighbours(row // ny, nz, nx * ny, row * nx)
+        for i in range(nx):
+            x0, x1, bx = _neighbours(i, nx, 1, row * nx + i)
+            k = np.uint64(i)
+            a, b, c = _column(shifts, x0, x1, bx, axes, 0)
+            d, e, f = _column(shifts, y0 + k, y1 + k, by, axes, 1)
+            g, h, j = _column(shifts, z0 + k, z1 + k, bz, axes, 2)
+            out[np.uint64(row * nx + i)] = (
+                a * (e * j - f * h) - b * (d * j - f * g) + c * (d * h - e * g)
+            )
