@@ -1,0 +1,198 @@
+"""Match one varifold to another by a single geodesic, under ever narrower distances."""
+
+import time
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Protocol
+
+import numpy as np
+
+from varimg.align import shapes_scales as scales
+from varimg.align.outcome import Alignment, Level, Progress, no_progress
+from varimg.align.shapes_distance import Distance
+from varimg.align.shapes_exact import ExactModel
+from varimg.align.shapes_lattice import LatticeModel
+from varimg.align.shapes_rigid import find_rigid
+from varimg.errors import InputError, VarimgWarning
+from varimg.extract.angular import AngularKernel
+from varimg.extract.pooling import pooled
+from varimg.extract.varifold import Varifold, centre_of, check_comparable
+from varimg.grid import Array, apply_affine
+from varimg.maps.base import AffineMap, Chain, Map
+from varimg.shape_settings import ShapeSettings
+from varimg.shooting.lbfgs import Minimum, minimise
+from varimg.shooting.transport import jacobians_of
+
+EXACT_SOURCES, EXACT_TARGETS = 2000, 20_000  # particles, above which "auto" takes the lattice
+FIDELITY = 1000.0  # λ ‖target‖², in units of the shapes' size squared
+ITERATIONS, TOLERANCE = 25, 0.01  # for each level, unless the caller counts iterations
+MEMORY = 20
+FIRST_MOVE = 0.25  # of the narrowest kernel in play
+POOLING_CELL = 0.5  # of the finest data width
+FAR = 2.0  # sizes between the centres
+DERIVATIVE_STEP = 1e-3  # of the size
+
+
+class Model(Protocol):
+    """One way to evaluate the energy. Its unknowns are flat, and 0 for the identity."""
+
+    steps: int
+
+    def zeros(self) -> Array: ...
+
+    def distance_to(self, target: Varifold, width: float, kernel: AngularKernel) -> Distance: ...
+
+    def evaluate(self, unknowns: Array, distance: Distance, weight: float) -> tuple[float, Array]:
+        """The energy for the data weight λ, and its gradient."""
+
+    def speed(self, unknowns: Array) -> float:
+        """The largest initial velocity."""
+
+    def refine(self, unknowns: Array) -> bool:
+        """Take more time steps if this geodesic needs them, and say whether it did."""
+
+    def map(self, unknowns: Array, frame: Array) -> Map:
+        """The geodesic's end, in the space that `frame` scales and shifts the model's into."""
+
+
+def align_shapes(
+    fixed: Varifold, moving: Varifold, settings: ShapeSettings, progress: Progress = no_progress
+) -> Alignment:
+    """The map is a `Chain` of a geodesic that starts at `fixed`, and then a rigid motion."""
+    check_comparable(fixed, moving)
+    kernel = AngularKernel(settings.kernel, settings.angular_width)
+
+    # From here on the size and the mean weight are 1, whatever the units.
+    size, mass = scales.size_of(fixed, moving), float(fixed.weights.mean())
+    frame = np.diag([size] * fixed.ndim + [1.0])
+    frame[:-1, -1] = centre_of(fixed)
+    source = _in_frame(fixed, frame, mass)
+    rigid = np.eye(len(frame))
+    if settings.rigid:
+        progress("rigid", 0.0)
+        found = find_rigid(source, _in_frame(moving, frame, mass), 1.0, kernel)
+        rigid = frame @ found @ np.linalg.inv(frame)
+    target = _in_frame(moving, rigid @ frame, mass)
+    if (gap := scales.gap_between(source, target)) > FAR:
+        _warn(
+            f"{fixed.name} and {moving.name} lie {gap:.1f} times their radius apart. "
+            "A rigid start (--rigid; in Python, rigid=True) is likely to match them better."
+        )
+
+    data_widths = tuple(width / size for width in settings.data_width)
+    data_widths = data_widths or scales.default_data_widths(source, target)
+    widths = tuple(width / size for width in settings.width) or scales.default_widths(data_widths)
+    method = _method(settings, source, target)
+    model: Model
+    if method == "exact":
+        model = ExactModel(source, widths, settings.precision)
+    else:
+        cell = POOLING_CELL * min(data_widths)
+        source, target = (pooled(v, cell, even=kernel.is_even) for v in (source, target))
+        model = LatticeModel(source, target, widths)
+
+    unknowns, levels, data_weights = model.zeros(), [], []
+    for index, width in enumerate(data_widths):
+        began, name = time.perf_counter(), f"shooting {index + 1}"
+        distance = model.distance_to(target, width, kernel)
+        if settings.data_weight:
+            weight = settings.data_weight * (mass / size) ** 2
+        elif distance.norm > 1e-6 * float(target.weights @ target.weights):
+            weight = FIDELITY / distance.norm
+        else:
+            raise InputError(
+                f"The directions of {moving.name} cancel under the {kernel.name} kernel. "
+                "Choose another kernel."
+            )
+        report = partial(_report, progress, name, index, len(data_widths))
+        move = FIRST_MOVE * min(width, *widths)
+        descend = partial(_descend, model, distance, weight, move, settings.iterations, report)
+        best = descend(unknowns)
+        # Time steps that are too long are a loophole, so the last word is had with short ones.
+        while model.refine(best.x) and index == len(data_widths) - 1:
+            levels.append(_level(name, width, best, size, began))
+            began, best = time.perf_counter(), descend(best.x)
+        unknowns = best.x
+        levels.append(_level(name, width, best, size, began))
+        data_weights.append(weight * (size / mass) ** 2)
+
+    geodesic = model.map(unknowns, frame)
+    _check_folds(geodesic, apply_affine(frame, source.positions), size)
+    progress(levels[-1].name, 1.0)
+    choices: dict[str, object] = {
+        "method": method,
+        "particles": [len(fixed), len(moving)],
+        "size": size,
+        "action": fixed.action,
+        "transport": fixed.transport,
+        "width": [size * width for width in widths],
+        "data_width": [size * width for width in data_widths],
+        "data_weight": data_weights,
+        "steps": model.steps,
+    }
+    affine = AffineMap(rigid)
+    return Alignment(Chain((geodesic, affine)), affine, tuple(levels), choices)
+
+
+def _in_frame(varifold: Varifold, frame: Array, mass: float) -> Varifold:
+    """`varifold` in the coordinates that the similarity `frame` takes to its own."""
+    return replace(
+        varifold,
+        positions=apply_affine(np.linalg.inv(frame), varifold.positions),
+        directions=varifold.directions @ frame[:-1, :-1],
+        weights=varifold.weights / mass,
+    )
+
+
+def _method(settings: ShapeSettings, source: Varifold, target: Varifold) -> str:
+    if settings.method != "auto":
+        return settings.method
+    small = len(source) <= EXACT_SOURCES and len(target) <= EXACT_TARGETS
+    return "exact" if small or settings.precision == "float64" else "lattice"
+
+
+def _descend(
+    model: Model,
+    distance: Distance,
+    weight: float,
+    first_move: float,
+    iterations: int | None,
+    report: Callable[[float], None],
+    start: Array,
+) -> Minimum:
+    most = iterations or ITERATIONS
+    # A trial step may overflow. Its energy is then not finite, and the search backs off.
+    with np.errstate(all="ignore"):
+        return minimise(
+            lambda unknowns: model.evaluate(unknowns, distance, weight),
+            start,
+            iterations=most,
+            first_step=lambda gradient: first_move / (model.speed(gradient) or 1.0),
+            tolerance=1e-9 if iterations else TOLERANCE,
+            memory=MEMORY,
+            on_step=lambda done: report(done / most),
+        )
+
+
+def _report(progress: Progress, name: str, index: int, levels: int, done: float) -> None:
+    progress(name, (index + done) / levels)
+
+
+def _level(name: str, width: float, best: Minimum, size: float, began: float) -> Level:
+    energies = tuple(size**2 * energy for energy in best.energies)
+    return Level(name, size * width, energies, time.perf_counter() - began)
+
+
+def _check_folds(geodesic: Map, points: Array, size: float) -> None:
+    volumes = np.linalg.det(jacobians_of(geodesic.forward, points, DERIVATIVE_STEP * size))
+    if folded := np.count_nonzero(~(volumes > 0)):
+        _warn(
+            f"The map folds at {folded} of {len(points)} particles. "
+            "A larger width or a smaller data_weight makes it smoother."
+        )
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, VarimgWarning, stacklevel=4)
