@@ -16,16 +16,22 @@ _PUBLIC = {
     "VarimgWarning": "varimg.errors",
     "load_shape": "varimg.api.shape",
     "load_transform": "varimg.api.transform",
+    "peaks": "varimg.api.diffusion",
     "plot_geodesic": "varimg.api.plots",
     "plot_grid": "varimg.api.plots",
     "plot_varifold": "varimg.api.plots",
     "register": "varimg.api.images",
+    "register_dwi": "varimg.api.diffusion",
+    "register_peaks": "varimg.api.diffusion",
     "register_shapes": "varimg.api.shapes",
     "shoot": "varimg.api.geodesic",
 }
 __all__ = list(_PUBLIC)
 
 if TYPE_CHECKING:
+    from varimg.api.diffusion import peaks as peaks
+    from varimg.api.diffusion import register_dwi as register_dwi
+    from varimg.api.diffusion import register_peaks as register_peaks
     from varimg.api.geodesic import Geodesic as Geodesic
     from varimg.api.geodesic import shoot as shoot
     from varimg.api.images import register as register

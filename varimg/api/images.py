@@ -11,7 +11,8 @@ from varimg.api.inputs import check_overlap, check_varies, known_grey, read_init
 from varimg.api.result import Job, Result, WarpedImage
 from varimg.api.transform import using
 from varimg.errors import InputError
-from varimg.io.images import ImageLike, in_dimension, read_image
+from varimg.io.gradients import read_side
+from varimg.io.images import ImageLike, in_dimension
 from varimg.io.limits import check_memory
 from varimg.io.source import SourceImage
 from varimg.maps.base import AffineMap, Chain, Map
@@ -27,6 +28,7 @@ def register(
     fixed: ImageLike,
     moving: ImageLike,
     *,
+    b0: str | None = None,
     fixed_mask: ImageLike | None = None,
     moving_mask: ImageLike | None = None,
     initial: object = None,
@@ -41,6 +43,8 @@ def register(
 
     An image is a path, a nibabel or SimpleITK image, or a pair (array, affine).
 
+    b0: 'fixed', 'moving' or 'both' is a diffusion scan with its gradient table beside it, and the
+        mean of its b=0 volumes stands for it.
     fixed_mask, moving_mask: outside its mask an image is unknown, as its NaN voxels are.
     initial: where to start instead of searching: 'identity', a `Transform`, its file or its matrix.
     transform: 'rigid', 'affine' or 'diffeomorphic', the last stage to run.
@@ -61,10 +65,8 @@ def register(
             "moving_mask": moving_mask,
             "initial": initial,
         }
-        job = Job.begin("register", inputs, asdict(settings))
-        ours, theirs = _pair(
-            read_image(fixed, "the fixed image"), read_image(moving, "the moving image")
-        )
+        job = Job.begin("register", inputs, {**asdict(settings), "b0": b0})
+        ours, theirs = _pair(read_side(fixed, "fixed", b0), read_side(moving, "moving", b0))
         voxels = max(math.prod(image.grid.shape) for image in (ours, theirs))
         check_memory(f"Registering {theirs.name} to {ours.name}", _BYTES_PER_VOXEL * voxels)
         start = read_initial(initial, ours.grid.ndim)

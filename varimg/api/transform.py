@@ -18,7 +18,7 @@ from varimg.io.faults import PathLike, existing_file
 from varimg.io.images import ImageLike, in_dimension, read_image, to_user
 from varimg.io.limits import check_memory
 from varimg.io.output import output_file
-from varimg.io.source import DIRECTIONAL_INTENTS, INTENT_LABEL, SourceImage
+from varimg.io.source import INTENT_LABEL, SourceImage
 from varimg.maps.base import Inverse, Map
 from varimg.settings import check_choice
 from varimg.threads import limit
@@ -86,6 +86,7 @@ class Transform:
         self,
         image: ImageLike,
         *,
+        kind: str | None = None,
         reference: ImageLike | None = None,
         interpolation: str = "linear",
         threads: int | None = None,
@@ -93,15 +94,35 @@ class Transform:
         """Resample an image of the moving space on the fixed grid, or on `reference`'s.
 
         `interpolation` is 'linear', 'cubic', 'nearest', or 'label' for smooth borders and no new
-        values. The volumes of a series are warped one by one, as scalars. The result has the form
-        of `image`; a path gives a nibabel image.
+        values. `kind` says what several volumes are: a 'series' of scalars, or a layout such as
+        'peaks', 'tensor-fsl' or 'sh-mrtrix', which is reoriented. The result has the form of
+        `image`; a path gives a nibabel image.
         """
+        from varimg.api.diffusion_warp import warped_by_kind
+
         with using(threads):
-            source = read_image(image)
-            if source.volume_shape and source.intent in DIRECTIONAL_INTENTS:
-                message = f"{source.name} holds vectors or tensors; they are moved but not turned."
-                warnings.warn(message, VarimgWarning, stacklevel=2)
-            return to_user(warped(self, source, output_grid(self, reference), interpolation))
+            grid = output_grid(self, reference)
+            return to_user(warped_by_kind(self, image, kind, grid, interpolation))
+
+    def warp_dwi(
+        self,
+        scan: ImageLike,
+        *,
+        gradients: object = None,
+        reference: ImageLike | None = None,
+        interpolation: str = "linear",
+        threads: int | None = None,
+    ) -> tuple[ImageLike, tuple[Array, Array]]:
+        """Resample and reorient a diffusion scan; return it with its new (bvals, bvecs).
+
+        `gradients` is as in `varimg.peaks`. The new bvecs (volumes, 3) are in FSL's frame.
+        """
+        from varimg.api.diffusion_warp import scan_to_user, warped_scan
+        from varimg.io.gradients import read_scan
+
+        with using(threads):
+            source, grid = read_scan(scan, gradients), output_grid(self, reference)
+            return scan_to_user(warped_scan(self, source, grid, interpolation))
 
     def warp_shape(
         self, shape: "ShapeLike", *, frame: str | None = None, threads: int | None = None

@@ -19,7 +19,10 @@ from varimg.errors import InputError
 
 COMMANDS = (
     "register",
+    "register-dwi",
+    "register-peaks",
     "register-shapes",
+    "peaks",
     "apply",
     "jacobian",
     "demo",

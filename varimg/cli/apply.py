@@ -1,11 +1,12 @@
 """Carry an image, a label map, a series, points or a shape from the moving space to the fixed one.
 
-With --inverse they go the other way.
+With --inverse they go the other way. Diffusion scans, peaks, vectors, tensors and harmonics are
+reoriented.
 """
 
 from argparse import ArgumentParser, Namespace
 
-from varimg.cli import apply_images, apply_points, apply_shapes
+from varimg.cli import apply_fibres, apply_images, apply_points, apply_shapes
 from varimg.cli.options import add_output, add_transform
 
 # Without --kind, the first that recognises the input takes it. Each module has:
@@ -16,6 +17,7 @@ from varimg.cli.options import add_output, add_transform
 HANDLERS = (
     apply_shapes,
     apply_points,
+    apply_fibres,
     apply_images,
 )
 

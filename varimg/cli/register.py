@@ -7,11 +7,15 @@ image, ITK displacement fields both ways, the affine part, the native transform 
 from argparse import ArgumentParser, Namespace
 
 from varimg.cli.options import add_pair, add_registration, registration_options
+from varimg.fibre_kinds import B0_SIDES
 from varimg.settings import IMAGE_KERNELS, Settings
 
 
 def add_options(parser: ArgumentParser) -> None:
     add_pair(parser, "image")
+    parser.add_argument(
+        "--b0", choices=B0_SIDES, help="this input is a diffusion scan: use its mean b=0 volume"
+    )
     add_registration(parser).add_argument(
         "--kernel",
         choices=IMAGE_KERNELS,
@@ -24,7 +28,7 @@ def run(arguments: Namespace) -> None:
     from varimg.api.images import register
     from varimg.cli.running import run_registration
 
-    options = {**registration_options(arguments), "kernel": arguments.kernel}
+    options = {**registration_options(arguments), "kernel": arguments.kernel, "b0": arguments.b0}
     run_registration(
         arguments,
         lambda progress: register(arguments.fixed, arguments.moving, progress=progress, **options),

@@ -1,0 +1,172 @@
+"""Two sets of fibres in one workspace, and the terms that compare them at any scale."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import ndimage
+
+from varimg import threads
+from varimg.align.edge_terms import AngularMix, EdgeTerm, edges_at, own_edges, weighted
+from varimg.align.fibres_term import FibreTerm, angular_powers
+from varimg.align.image_pair import ImagePair
+from varimg.align.linear import THIN
+from varimg.align.particles import particles
+from varimg.align.workspace import Workspace
+from varimg.errors import InputError
+from varimg.extract.edges import EdgeField, Outline, Volume
+from varimg.extract.moments import MomentField, unblurred
+from varimg.extract.peaks import unit_vectors
+from varimg.grid import Array, Grid, Image
+
+ORDERS = (1.0, 1.0, 0.3)  # weights of the harmonics of orders 0, 2 and 4
+NOISE = 0.7  # times the median gradient, an edge counts half
+ORIENTED, UNORIENTED = AngularMix(1.0, 0.0, 1 / 3), AngularMix(0.0, 2.0, 1 / 3)
+_MARGIN = 2  # voxels around the fixed fibres that get as many particles
+
+
+@dataclass(frozen=True, eq=False)
+class Fibres:
+    """`peaks` (*shape, K, 3) in world axes, and grey `images` on their grid whose edges go along.
+
+    NaN is unknown in both; a zero vector is known to be no fibre.
+    """
+
+    peaks: Image
+    images: dict[str, Image]
+
+    @cached_property
+    def present(self) -> Array:
+        return np.abs(self.peaks.values[..., 0, :]) @ np.ones(3, np.float32) > 0
+
+
+@dataclass(frozen=True, eq=False)
+class Fields:
+    """Both sides at one scale, the moving one as seen through a matrix."""
+
+    moments: tuple[MomentField, MomentField]
+    edges: dict[str, tuple[EdgeField, EdgeField]]
+
+    def fibre_term(self, points: Array, jets: Array, orders: tuple[float, ...] = ()) -> FibreTerm:
+        return FibreTerm.of(points, jets, *self.moments, angular_powers(*(orders or ORDERS)))
+
+    def edge_term(self, name: str, mix: AngularMix, points: Array, jets: Array) -> EdgeTerm:
+        ours, theirs = self.edges[name]
+        edges = weighted(own_edges(ours, points), points, mix, edges_at(theirs, jets))
+        known = edges[:, 3] > 0
+        return EdgeTerm(points[known], edges[known], theirs, mix)
+
+    def terms(
+        self, mixes: dict[str, AngularMix], points: Array, jets: Array
+    ) -> list[FibreTerm | EdgeTerm]:
+        """The fibres' term and those of the images in `mixes`, where both sides are known."""
+        terms: list[FibreTerm | EdgeTerm] = [self.fibre_term(points, jets)]
+        terms += [self.edge_term(name, mix, points, jets) for name, mix in mixes.items()]
+        return [term for term in terms if len(term.points)]
+
+
+def correlation(term: FibreTerm | EdgeTerm, jets: Array) -> float:
+    """The cosine between a term's two varifolds, under the map with `jets` at its points."""
+    own, shared, other = term.products(jets) if len(jets) else (0, 0, 0)
+    return shared / math.sqrt(own * other) if own > 0 and other > 0 else 0.0
+
+
+class FibrePair:
+    """The workspace lies around the fixed fibres, at the coarser side's resolution."""
+
+    def __init__(self, fixed: Fibres, moving: Fibres) -> None:
+        for side in (fixed, moving):
+            if not side.present.any():
+                raise InputError(f"{side.peaks.name} has no fibres to register, within its mask.")
+        self.fixed, self.moving = fixed, moving
+        support, theirs = _support(fixed), _support(moving)
+        inside = Outline(support.values > 0, support.affine, support.voxel)
+        voxel = max(support.voxel, theirs.voxel)
+        self.space = Workspace.around(_even_box(support), support.affine, voxel, 3)
+        self._outline = replace(inside, affine=self.space.from_world @ support.affine)
+        self._peaks = _cropped(fixed), _cropped(moving)
+        names = [n for n in fixed.images if _varies(fixed.images[n]) and _varies(moving.images[n])]
+        pairs = threads.each(
+            lambda name: ImagePair.of(fixed.images[name], moving.images[name], self.space), names
+        )
+        self.images = dict(zip(names, pairs, strict=True))
+
+    def particles(self, cell: float, count: int = 1, turn: int = 0) -> Array:
+        return particles(self.space, self._outline, cell, count, turn=turn)
+
+    def fields(self, scale: float, matrix: Array, *, edges: bool = True) -> Fields:
+        """At `scale` working voxels. At 1 nothing is blurred, for blur does not bend with a map."""
+        views = zip(self._peaks, (np.eye(4), matrix), strict=True)
+        ours, theirs = threads.each(lambda view: self._moments(*view, scale), views)
+
+        def both(pair: ImagePair) -> tuple[EdgeField, EdgeField]:
+            found = [side.edges(scale, NOISE) for side in (pair.fixed, pair.moving)]
+            if scale == 1:
+                found = [replace(field, values=unblurred(field.values)) for field in found]
+            return found[0], found[1].seen_through(matrix)
+
+        images = self.images if edges else {}
+        return Fields((ours, theirs), {name: both(pair) for name, pair in images.items()})
+
+    def _moments(self, peaks: Image, matrix: Array, scale: float) -> MomentField:
+        to_space = np.linalg.inv(matrix) @ self.space.from_world
+        amplitudes = np.linalg.norm(peaks.values, axis=-1, keepdims=True)
+        turned = peaks.values.reshape(-1, 3) @ to_space[:3, :3].T.astype(np.float32)
+        vectors = amplitudes * unit_vectors(turned).reshape(peaks.values.shape)
+        affine = to_space @ peaks.grid.affine
+        if scale > 1:
+            return MomentField.of(vectors, affine, scale, 0.45 * scale)
+        return MomentField.of(vectors, affine, 1, 0).sharpened()
+
+
+def check_compared(pair: FibrePair, terms: list[FibreTerm | EdgeTerm]) -> None:
+    if not terms:
+        raise InputError(
+            f"{pair.fixed.peaks.name} and {pair.moving.peaks.name} have no known fibres in the "
+            "same place. Check the masks and the initial transform."
+        )
+
+
+def _varies(image: Image) -> bool:
+    low, high = (extreme.reduce(image.values, axis=None) for extreme in (np.fmin, np.fmax))
+    return bool(high - low > 1e-3 * abs(high))
+
+
+def _support(side: Fibres) -> Volume:
+    """Above 0 on and around the fibres. Its border is outside, so that it is never constant."""
+    near = np.pad(ndimage.binary_dilation(side.present, iterations=_MARGIN), 1)
+    grid = _part(side.peaks.grid, np.full(3, -1), near.shape)
+    return Volume.of(Image(near.astype(np.float32), grid))
+
+
+def _even_box(support: Volume) -> Array:
+    """The corners of a box around the support, an even number of voxels long.
+
+    The finest particles then lie on the voxels themselves, where no interpolation blurs them. A
+    thin slab stays in the middle of its box instead, or it would drift to one side.
+    """
+    voxels = np.argwhere(support.values > 0)
+    start, stop = voxels.min(axis=0), voxels.max(axis=0) + 1
+    odd = ((stop - start) % 2 == 1) & (stop - start >= THIN)
+    return support.cropped(start, stop + odd).corners()
+
+
+def _cropped(side: Fibres) -> Image:
+    """The peaks without the empty space around them, in units of a typical voxel's amplitude."""
+    present = side.present
+    voxels = np.argwhere(present)
+    start, stop = (voxels.min(axis=0) - 3 * _MARGIN).clip(0), voxels.max(axis=0) + 3 * _MARGIN + 1
+    lengths = np.linalg.norm(side.peaks.values[present].astype(np.float64), axis=-1)
+    typical = float(np.percentile(lengths.sum(axis=1), 75))
+    values = np.ascontiguousarray(side.peaks.values[tuple(map(slice, start, stop))]) / typical
+    # One wild voxel must not outweigh a bundle.
+    total = np.linalg.norm(values, axis=-1, keepdims=True).sum(axis=-2, keepdims=True)
+    values *= 4 / np.fmax(total, 4)
+    return Image(values, _part(side.peaks.grid, start, values.shape[:3]))
+
+
+def _part(grid: Grid, start: Array, shape: tuple[int, ...]) -> Grid:
+    affine = grid.affine.copy()
+    affine[:3, 3] = grid.to_world(start)
+    return Grid(shape, affine)

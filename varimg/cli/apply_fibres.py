@@ -1,0 +1,69 @@
+"""`varimg apply` on a diffusion scan, or on peaks, vectors, tensors or harmonics."""
+
+from argparse import ArgumentParser, Namespace
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from varimg.cli.peaks import add_gradients
+from varimg.fibre_kinds import FIBRE_KINDS
+
+if TYPE_CHECKING:
+    from varimg.api.transform import Transform
+
+KINDS = ("dwi", *FIBRE_KINDS)
+
+
+def add_options(parser: ArgumentParser) -> None:
+    add_gradients(parser, "--gradients", "a diffusion scan")
+
+
+def recognise(arguments: Namespace) -> str | None:
+    if arguments.gradients:
+        return "dwi"
+    if arguments.input.lower().endswith(".pam5"):
+        return "peaks-fsl"
+    with suppress(Exception):  # whoever reads it in full will say what is wrong with it
+        return _by_header(Path(arguments.input))
+    return None
+
+
+def _by_header(path: Path) -> str | None:
+    import nibabel as nib
+
+    header = nib.load(path).header
+    if isinstance(header, nib.Nifti1Header) and header.get_intent()[0] == "symmetric matrix":
+        return "tensor-ants"
+    shape = header.get_data_shape()  # type: ignore[attr-defined]
+    if len(shape) != 4 or shape[3] == 1:
+        return None
+    from varimg.io.gradients import tables_beside
+    from varimg.io.text import read_numbers
+
+    if tables_beside(path, bare=False):
+        return "dwi"
+    # A folder's bvals and bvecs belong to only one of its images.
+    counts = (max(read_numbers(table).shape) for table in tables_beside(path))
+    return "dwi" if shape[3] in counts else None
+
+
+def run(kind: str, transform: "Transform", target: Path, arguments: Namespace) -> None:
+    from varimg.api.diffusion_warp import warped_fibres, warped_scan
+    from varimg.api.transform import output_grid
+    from varimg.io.fibres import read_fibres
+    from varimg.io.gradients import fsl_paths, read_scan, table_files, write_scan
+    from varimg.io.images import check_image_name, write_image
+    from varimg.io.output import check_target
+
+    check_image_name(arguments.output)
+    grid = output_grid(transform, arguments.reference)
+    interpolation = arguments.interpolation or "linear"
+    if kind == "dwi":
+        tables = table_files(arguments.input, arguments.gradients)
+        for path in fsl_paths(Path(arguments.output)):
+            check_target(path, force=arguments.force, inputs=tables)
+        scan = read_scan(arguments.input, arguments.gradients)
+        write_scan(target, warped_scan(transform, scan, grid, interpolation))
+    else:
+        image, kind = read_fibres(arguments.input, kind, "the image")
+        write_image(target, warped_fibres(transform, image, kind, grid, interpolation))

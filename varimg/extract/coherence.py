@@ -1,0 +1,83 @@
+"""Whether directions are in the frame that they claim: a fibre must lead on to a fibre like it.
+
+Flipping or swapping the axes of a gradient table does the same to every fitted direction, so all
+24 mistakes can be tried on one fit.
+"""
+
+import itertools
+import warnings
+
+import numpy as np
+
+from varimg.errors import VarimgWarning
+from varimg.extract.peaks import unit_vectors
+from varimg.grid import Array, Grid, Image
+
+_SAMPLES = 5000
+_STEPS = (-2.0, -1.0, 1.0, 2.0)  # in voxels, along the fibre
+_MIN_GAIN = 0.04
+_STANDARD_ERRORS = 5.0
+
+
+def check_axes(principal: Image, frame: Array, culprit: str) -> None:
+    """Warn if `culprit`, which counts along the columns of `frame`, has them flipped or swapped.
+
+    `principal` (*shape, 3) is each voxel's main direction in world axes, as long as it is sure.
+    """
+    if change := _better_axes(principal.values, principal.grid, frame):
+        warnings.warn(
+            f"The fibres of {principal.name} would be more coherent with {change} in {culprit}. "
+            "It was used as it is; check it.",
+            VarimgWarning,
+            stacklevel=2,
+        )
+
+
+def _better_axes(principal: Array, grid: Grid, frame: Array) -> str | None:
+    strength = np.linalg.norm(principal, axis=-1)
+    voxels = np.argwhere(strength > 0)
+    if len(voxels) < 200:
+        return None
+    strong = strength[tuple(voxels.T)] >= np.percentile(strength[tuple(voxels.T)], 75)
+    voxels = voxels[strong][:: max(1, strong.sum() // _SAMPLES)]
+    own = unit_vectors(principal[tuple(voxels.T)])
+    to_voxels = np.linalg.inv(grid.affine[:3, :3]) * grid.spacing.max()
+
+    def coherence(order: tuple[int, ...], flipped: int | None) -> Array:
+        """For each sample, how well the fibres ahead and behind agree; NaN beyond the grid."""
+        change = np.eye(3)[list(order)] * np.where(np.arange(3) == flipped, -1, 1)[:, None]
+        heading = own @ (to_voxels @ frame @ change @ frame.T).T
+        ahead = np.rint(voxels + np.multiply.outer(_STEPS, heading)).astype(int)
+        ahead = ahead.clip(0, np.array(grid.shape) - 1)
+        met = principal[tuple(np.moveaxis(ahead, -1, 0))]
+        score = np.abs((met * own).sum(axis=-1)) * (unit_vectors(met) * own).sum(axis=-1) ** 4
+        # A step that the border holds back meets its own voxel, which proves nothing.
+        return np.where((ahead == voxels).all(axis=-1), 0, score).mean(axis=0)
+
+    changes = list(itertools.product(itertools.permutations(range(3)), (None, 0, 1, 2)))
+    scores = np.array([coherence(*change) for change in changes])
+    means = scores.mean(axis=1)
+
+    def beats(one: int, other: int) -> bool:
+        gain = scores[one] - scores[other]
+        noise = _STANDARD_ERRORS * gain.std() / np.sqrt(len(gain))
+        return bool(gain.mean() > max(_MIN_GAIN * means[other], noise))
+
+    best = int(means.argmax())
+    if not beats(best, 0):
+        return None
+    # Fibres that lie in a plane cannot tell some changes apart: name the simplest.
+    rivals = [k for k in range(1, len(changes)) if not beats(best, k) and beats(k, 0)]
+    return _describe(*changes[min(rivals, key=lambda k: (changes[k][0] != (0, 1, 2), -means[k]))])
+
+
+def _describe(order: tuple[int, ...], flipped: int | None) -> str:
+    moved = [axis for axis in range(3) if order[axis] != axis]
+    steps = []
+    if len(moved) == 2:
+        steps.append(f"{'xyz'[moved[0]]} and {'xyz'[moved[1]]} swapped")
+    elif moved:
+        steps.append(f"the axes taken in the order {', '.join('xyz'[axis] for axis in order)}")
+    if flipped is not None:
+        steps.append(f"{'xyz'[flipped]} flipped")
+    return " and then ".join(steps)

@@ -1,0 +1,97 @@
+"""The peaks of fibre distributions: maxima on a sphere, refined by Newton's method."""
+
+from functools import cache
+
+import numpy as np
+
+from varimg.extract.harmonics import basis, harmonic_order, hemisphere
+from varimg.grid import Array
+
+MAX_PEAKS = 3
+MIN_SHARE = 0.2  # of the voxel's largest peak; less is mostly ringing
+_SUBDIVISIONS = 3
+_SPACING = np.radians(8.0)  # between neighbouring directions of that sphere
+_SAME_PEAK = np.cos(np.radians(15))
+_CANDIDATES = 2 * MAX_PEAKS
+
+
+def find_peaks(coefficients: Array) -> Array:
+    """The largest peaks (N, 3, 3) of harmonics (N, count); length is amplitude, zero if absent."""
+    order = harmonic_order(coefficients.shape[1]) or 0
+    directions, tangents, taylor = _expansions(order)
+    amplitudes = taylor[:, 0] @ coefficients.T  # (directions, N)
+    highest = amplitudes.max(axis=0)
+    is_peak = amplitudes > np.maximum(MIN_SHARE * highest, 0)
+    is_peak &= highest - amplitudes.min(axis=0) > 1e-3 * highest  # an even function has none
+    for neighbour in _neighbours():
+        is_peak &= amplitudes >= amplitudes[neighbour]
+    vertex, voxel = np.nonzero(is_peak)
+
+    f, fu, fv, fuu, fuv, fvv = np.einsum("pdc,pc->dp", taylor[vertex], coefficients[voxel])
+    determinant = fuu * fvv - fuv**2
+    concave = determinant > 0
+    step = np.stack([fuv * fv - fvv * fu, fuv * fu - fuu * fv], axis=1)
+    step *= (concave / np.where(concave, determinant, 1))[:, None]
+    step *= _SPACING / np.maximum(np.linalg.norm(step, axis=1, keepdims=True), _SPACING)
+    refined = directions[vertex] + np.einsum("pt,ptx->px", step, tangents[vertex])
+    refined /= np.linalg.norm(refined, axis=1, keepdims=True)
+    heights = np.maximum(f, f + (fu * step[:, 0] + fv * step[:, 1]) / 2)
+
+    ranked = np.lexsort((-heights, voxel))
+    voxel = voxel[ranked]
+    rank = np.arange(len(voxel)) - np.searchsorted(voxel, voxel)
+    kept = rank < _CANDIDATES
+    peaks = np.zeros((len(coefficients), _CANDIDATES, 3), np.float32)
+    peaks[voxel[kept], rank[kept]] = (refined * heights[:, None])[ranked[kept]]
+    units = unit_vectors(peaks)
+    twice = np.triu(np.abs(units @ units.swapaxes(1, 2)) > _SAME_PEAK, 1).any(axis=1)
+    peaks[twice] = 0
+    return largest_peaks(peaks)
+
+
+def unit_vectors(vectors: Array) -> Array:
+    """`vectors` (..., 3) at length 1; zero stays zero."""
+    lengths = np.linalg.norm(vectors, axis=-1, keepdims=True)
+    return vectors / np.where(lengths > 0, lengths, 1)
+
+
+def largest_peaks(peaks: Array) -> Array:
+    """The three longest of each voxel's peaks (..., K, 3), longest first, filled up with zeros."""
+    order = np.argsort(-np.linalg.norm(peaks, axis=-1), axis=-1, kind="stable")[..., :MAX_PEAKS]
+    result = np.zeros((*peaks.shape[:-2], MAX_PEAKS, 3), np.float32)
+    result[..., : order.shape[-1], :] = np.take_along_axis(peaks, order[..., None], axis=-2)
+    return result
+
+
+@cache
+def _neighbours() -> Array:
+    """Six neighbours (6, directions) of every direction; one that has five repeats one."""
+    sphere = hemisphere(_SUBDIVISIONS)
+    pairs = np.concatenate([sphere.edges, sphere.edges[:, ::-1]])
+    rows = [np.unique(pairs[pairs[:, 0] == k, 1]) for k in range(len(sphere.vertices))]
+    return np.array([np.resize(row, 6) for row in rows]).T
+
+
+@cache
+def _expansions(order: int) -> tuple[Array, Array, Array]:
+    """Directions (D, 3), their tangents u, v (D, 2, 3), and each harmonic's Taylor terms there.
+
+    The terms (D, 6, count) are the value and the derivatives by u, v, uu, uv and vv.
+    """
+    directions = hemisphere(_SUBDIVISIONS).vertices
+    tangents = np.linalg.svd(directions[:, None])[2][:, 1:]
+    h = 1e-3
+
+    def at(u: float, v: float) -> Array:
+        return basis(unit_vectors(directions + h * np.array([u, v]) @ tangents), order)
+
+    centre = at(0, 0)
+    terms = [
+        centre,
+        (at(1, 0) - at(-1, 0)) / (2 * h),
+        (at(0, 1) - at(0, -1)) / (2 * h),
+        (at(1, 0) - 2 * centre + at(-1, 0)) / h**2,
+        (at(1, 1) - at(1, -1) - at(-1, 1) + at(-1, -1)) / (4 * h**2),
+        (at(0, 1) - 2 * centre + at(0, -1)) / h**2,
+    ]
+    return directions, tangents, np.stack(terms, axis=1).astype(np.float32)

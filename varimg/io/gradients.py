@@ -1,0 +1,219 @@
+"""Gradient tables: FSL's `.bval` and `.bvec`, and MRtrix's `.b`."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from varimg.errors import InputError
+from varimg.extract.scan import Gradients, Scan
+from varimg.fibre_kinds import B0_SIDES
+from varimg.grid import Array, Grid
+from varimg.io.images import ImageLike, read_image, write_image
+from varimg.io.output import paths_among
+from varimg.io.source import SourceImage
+from varimg.io.text import read_numbers
+from varimg.settings import check_choice
+
+# A `.b` file, either file of an FSL pair, a pair (bvals, bvecs) of files or arrays in FSL's frame,
+# or a dipy GradientTable made of such arrays.
+GradientsLike = Any
+
+B0_LIMIT = 50.0  # s/mm²; scanners report their b=0 volumes as 5, 10 or more
+_MAX_B = 1e6
+_BVALS, _BVECS = ("bval", "bvals"), ("bvec", "bvecs")
+
+
+def voxel_axes(grid: Grid) -> Array:
+    """The voxel axes as orthonormal columns in the world."""
+    left, _, right = np.linalg.svd(grid.affine[:3, :3] / grid.spacing)
+    return left @ right
+
+
+def fsl_axes(grid: Grid) -> Array:
+    """The axes that FSL counts along: the voxels', with the first reversed if right-handed."""
+    axes = voxel_axes(grid)
+    return axes * (-1, 1, 1) if np.linalg.det(axes) > 0 else axes
+
+
+def _stem(path: Path) -> str:
+    return Path(path.stem if path.suffix.lower() == ".gz" else path.name).stem
+
+
+def _beside(path: Path, endings: tuple[str, ...], *, bare: bool = False) -> Path | None:
+    """The file with `path`'s stem and one of `endings`; if `bare`, named as the ending alone."""
+    stem = "" if bare else f"{_stem(path)}."
+    names = (stem + spelling for ending in endings for spelling in (ending, ending.upper()))
+    return next((path.parent / name for name in names if (path.parent / name).is_file()), None)
+
+
+def tables_beside(scan: Path, *, bare: bool = True) -> list[Path]:
+    """The gradient files named like `scan`, or else, if `bare`, its folder's bvals and bvecs."""
+    found = [_beside(scan, endings) for endings in (_BVALS, _BVECS, ("b",))]
+    if bare and not any(found):
+        found = [_beside(scan, endings, bare=True) for endings in (_BVALS, _BVECS)]
+    return [path for path in found if path]
+
+
+def table_files(scan: ImageLike, gradients: GradientsLike) -> list[Path]:
+    """The files that `read_scan` takes the table from."""
+    if gradients is None:
+        return [table for path in paths_among([scan]) for table in tables_beside(path)]
+    parts = gradients if isinstance(gradients, tuple | list) else [gradients]
+    files = [Path(part) for part in parts if isinstance(part, str | os.PathLike)]
+    if len(parts) == len(files) == 1:
+        for own, other in ((_BVALS, _BVECS), (_BVECS, _BVALS)):
+            if files[0].name.lower().rpartition(".")[2] in own:
+                partner = _beside(files[0], other, bare="." not in files[0].name)
+                return [*files, partner] if partner else files
+    return files
+
+
+def read_scan(source: ImageLike, gradients: GradientsLike = None, name: str = "the scan") -> Scan:
+    """A diffusion scan with its table, which by default lies beside its file."""
+    image = read_image(source, name)
+    if image.grid.ndim != 3 or len(image.volume_shape) != 1 or image.colour:
+        raise InputError(f"{image.name} is not a diffusion scan: that is a 4D series of volumes.")
+    files = table_files(source, gradients)
+    if hasattr(gradients, "bvecs"):
+        gradients = gradients.bvals, gradients.bvecs
+    if gradients is None and len(files) == 3:
+        table, other = _read_table(files[:2], image), _read_table(files[2:], image)
+        cosines = np.abs((table.directions * other.directions).sum(axis=1))
+        if (cosines < 0.999)[table.weighted].any() or not np.allclose(
+            table.bvals, other.bvals, rtol=0.05, atol=B0_LIMIT
+        ):
+            raise InputError(
+                f"{table.name} and {other.name} disagree. Remove one, or name the right one as "
+                "the gradients."
+            )
+        return Scan(image, table)
+    if isinstance(gradients, tuple | list) and len(gradients) > 1:
+        return Scan(image, _read_table(list(gradients), image))
+    if gradients is not None and not files:
+        return Scan(image, _read_table([gradients], image))
+    if not files:
+        raise InputError(
+            f"{image.name} has no gradient table beside it: no .bval and .bvec, and no .b of the "
+            "same name. Name the table with the gradients option."
+        )
+    return Scan(image, _read_table(files, image))
+
+
+def read_side(source: ImageLike, side: str, b0: str | None) -> SourceImage:
+    """The fixed or moving image of a registration: its mean b=0 volume, if `b0` names that side."""
+    if b0 is not None:
+        check_choice("b0", b0, B0_SIDES)
+    image = read_image(source, f"the {side} image")
+    is_scan = bool(image.volume_shape and table_files(source, None))
+    if b0 not in (side, "both"):
+        if is_scan and not image.colour:
+            raise InputError(
+                f"{image.name} is a diffusion scan. Give --b0 {side} (in Python, b0={side!r}) to "
+                "register its b=0 volumes, or use register-dwi on two scans."
+            )
+        return image
+    if not is_scan:
+        raise InputError(
+            f"{image.name} is not a diffusion scan with a .bval and .bvec, or a .b, beside it, so "
+            "its b=0 volumes are unknown. Save their mean as a file of its own."
+        )
+    scan = read_scan(image, table_files(source, None)[:2])
+    return image.holding(scan.b0.values, image.grid)
+
+
+def _read_table(parts: list[Any], image: SourceImage) -> Gradients:
+    """From one table of four columns, or from b-values and directions in either order."""
+    named = [_numbers(part) for part in parts]
+    if len(named) > 2:
+        raise InputError(f"{image.name} takes one .b table or two FSL ones, not {len(named)}.")
+    if len(named) == 1:
+        name, numbers = named[0]
+        if 4 not in numbers.shape:
+            raise InputError(
+                f"{name} is not a table of x, y, z and b. If it is a .bval or a .bvec, its "
+                "partner is missing: name both."
+            )
+        rows = _rows(numbers, 4, name, image, "entries")
+        return _checked(rows[:, 3], rows[:, :3], np.eye(3), name, name)
+    (of_bvals, bvals), (of_bvecs, bvecs) = sorted(named, key=lambda pair: 3 in pair[1].shape)
+    vectors = _rows(bvecs, 3, of_bvecs, image, "directions")
+    values = _rows(bvals, 1, of_bvals, image, "b-values")[:, 0]
+    return _checked(values, vectors, fsl_axes(image.grid), of_bvals, of_bvecs)
+
+
+def _numbers(part: Any) -> tuple[str, Array]:
+    if isinstance(part, str | os.PathLike):
+        return str(part), read_numbers(part)
+    try:
+        return "the gradient table", np.atleast_2d(np.asarray(part, np.float64))
+    except (TypeError, ValueError) as error:
+        raise InputError("gradients must be a file, or a pair (bvals, bvecs).") from error
+
+
+def _rows(numbers: Array, width: int, name: str, image: SourceImage, what: str) -> Array:
+    """`numbers` with one row for each volume."""
+    if numbers.ndim != 2 or width not in numbers.shape:
+        size = " × ".join(map(str, numbers.shape))
+        raise InputError(f"{name} holds {size} numbers, but {what} need {width} for each volume.")
+    rows = numbers if numbers.shape[1] == width else numbers.T
+    (volumes,) = image.volume_shape
+    if len(rows) != volumes:
+        hint = "Is the b=0 entry missing?" if len(rows) == volumes - 1 else "Is it this scan's?"
+        raise InputError(
+            f"{name} has {len(rows)} {what} but {image.name} has {volumes} volumes. {hint}"
+        )
+    return rows
+
+
+def _checked(bvals: Array, vectors: Array, frame: Array, of_bvals: str, name: str) -> Gradients:
+    if not ((bvals >= 0) & (bvals < _MAX_B)).all() or bvals.max() <= B0_LIMIT:
+        raise InputError(
+            f"{of_bvals} has b-values from {bvals.min():g} to {bvals.max():g}. They must be in "
+            f"s/mm², with some above {B0_LIMIT:g}."
+        )
+    lengths = np.linalg.norm(vectors, axis=1)
+    blind = (bvals > B0_LIMIT) & ~((lengths > 0.01) & (lengths < 1.5))
+    if blind.any():
+        volume = int(blind.argmax())
+        raise InputError(
+            f"{name} has no unit direction for volume {volume} (from 0), which has "
+            f"b={bvals[volume]:g}. Remove derived volumes, such as a trace, from scan and table."
+        )
+    # Some scanners get their lower shells by shortening the vector; b goes with its square.
+    bvals = np.where((bvals > B0_LIMIT) & (lengths < 0.95), bvals * lengths**2, bvals)
+    weighted = bvals > B0_LIMIT
+    if weighted.all():
+        raise InputError(
+            f"{of_bvals} has no b=0 volume: its lowest b is {bvals.min():g}. Add one with b up to "
+            f"{B0_LIMIT:g} to the scan and the table."
+        )
+    directions = np.zeros_like(vectors)
+    directions[weighted] = (vectors[weighted] / lengths[weighted, None]) @ frame.T
+    table = Gradients(bvals, directions, frame, name)
+    i, j = np.tril_indices(3)
+    if np.linalg.matrix_rank(directions[:, i] * directions[:, j], tol=0.05) < 6:
+        raise InputError(
+            f"{name} has too few directions ({table.count_directions(weighted)}), or all lie near "
+            "one plane or cone. A tensor needs 6 that are well spread."
+        )
+    return table
+
+
+def fsl_table(scan: Scan) -> tuple[Array, Array]:
+    """The scan's b-values (V,) and its directions (V, 3) in FSL's frame."""
+    return scan.gradients.bvals.copy(), scan.gradients.directions @ fsl_axes(scan.image.grid)
+
+
+def fsl_paths(scan: Path) -> tuple[Path, Path]:
+    """Where the `.bval` and the `.bvec` of the image file `scan` belong."""
+    return scan.with_name(f"{_stem(scan)}.bval"), scan.with_name(f"{_stem(scan)}.bvec")
+
+
+def write_scan(path: Path, scan: Scan) -> None:
+    """Write the image straight to `path`, and its `.bval` and `.bvec` beside it."""
+    write_image(path, scan.image)
+    (bvals, bvecs), (of_bvals, of_bvecs) = fsl_table(scan), fsl_paths(path)
+    np.savetxt(of_bvals, bvals[None], "%.8g")
+    np.savetxt(of_bvecs, bvecs.T.round(8) + 0.0, "%.8f")

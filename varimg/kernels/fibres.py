@@ -1,0 +1,32 @@
+"""The distance between two fields of fibres, particle by particle, fused with its gradient.
+
+The fibres at a point are held as their fourth moments Σ r d⊗d⊗d⊗d, which are the even harmonics up
+to order 4 in another basis. The 15 moments come in five groups of three (and an unused lane):
+
+    x⁴ y⁴ z⁴    x²y² y²z² z²x²    x³y y³z z³x    xy³ yz³ zx³    xyz² x²yz xy²z
+"""
+
+import math
+
+import numpy as np
+
+from varimg import threads
+from varimg.grid import Array
+
+_BLOCK = 2048  # particles that a thread takes at a time
+
+
+def fibre_cost(
+    fields: Array, to_index: Array, lobes: Array, masses: Array, jets: Array, powers: Array
+) -> float:
+    """Σ w ‖Σₖ massₖ δ(J uₖ / |J uₖ|) − M(y)‖², under γ(c) = `powers` · (1, c², c⁴).
+
+    `fields` (5, X, Y, Z, 4) are the moments M, and `to_index` (4, 4) takes y to their nodes.
+    `lobes` (K, 4) are the directions u, and `masses` (N, K + 1) ends with each particle's w.
+    """
+    from varimg.kernels.cpu.fibres import fibre_cost as loop
+
+    frame = np.ascontiguousarray(to_index.T, np.float32)
+    arguments = fields, frame, lobes, masses, powers.astype(np.float32), jets
+    parts = threads.blocks(len(jets), _BLOCK)
+    return math.fsum(threads.each(lambda part: loop(*arguments, part.start, part.stop), parts))

@@ -1,0 +1,79 @@
+"""Pull a diffusion scan through a map, so that its signal and its table still agree.
+
+The map's mean rotation goes into the gradient table. What a voxel turns beyond that goes into its
+signal, which gains the difference between a smooth fit's turned and unturned values. So a rigid map
+only resamples, and what the fit does not explain is never smoothed away.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from varimg.extract.harmonics import basis, degrees, from_monomials, harmonic_count, monomials
+from varimg.extract.scan import Gradients, Scan
+from varimg.extract.tensors import TensorFitter
+from varimg.grid import Array, Image
+from varimg.maps.field import spread_indices
+from varimg.warp.images import pull
+from varimg.warp.turning import Turning, principal_turns
+
+_ROUGHNESS = 1e-3  # weight of the Laplace–Beltrami penalty, for 60 directions
+
+
+def pull_scan(scan: Scan, turning: Turning, interpolation: str) -> Scan:
+    """The scan on the grid of `turning`, in float32, with the table that is right for it."""
+    values = pull(scan.image, turning.field, interpolation).astype(np.float32, copy=False)
+    pulled = Scan(Image(values, turning.grid, scan.image.name), scan.gradients)
+    measured = pulled.measured()
+    voxels = spread_indices(turning.grid, 20_000)
+    at = tuple(voxels.T)
+    weights = np.where(measured[at], pulled.b0.values[at], 0).astype(np.float64)
+    matrices = turning.matrices(voxels)
+    left, _, right = np.linalg.svd(np.average(matrices, 0, weights if weights.any() else None))
+    rotation = left @ right
+    if (
+        np.abs(
+            matrices / np.cbrt(np.abs(np.linalg.det(matrices)) + 1e-12)[:, None, None] - rotation
+        ).max()
+        > 1e-4
+    ):
+        turning.update(values, measured, _SignalTurner(scan.gradients, rotation))
+    directions = scan.gradients.directions @ rotation.T
+    return Scan(pulled.image, replace(scan.gradients, directions=directions))
+
+
+class _SignalTurner:
+    """Turns signals (N, V) as their tensors turn, less the `rotation` that the table takes."""
+
+    def __init__(self, gradients: Gradients, rotation: Array) -> None:
+        self._gradients, self._fit_tensors = gradients, TensorFitter(gradients)
+        self._directions = gradients.directions.astype(np.float32)
+        self._turned = (gradients.directions @ rotation.T).astype(np.float32)
+        self._shells = [(shell, *self._smooth_fit(shell)) for shell in gradients.shells()]
+
+    def _smooth_fit(self, shell: Array) -> tuple[int, Array, Array]:
+        """The order that a shell bears, and matrices to its fit's monomials and fitted values."""
+        count = self._gradients.count_directions(shell)
+        order = max((n for n in (4, 6, 8) if count >= 1.3 * harmonic_count(n)), default=2)
+        design = basis(self._gradients.directions[shell], order)
+        penalty = _ROUGHNESS * len(shell) / 60 * (degrees(order) * (degrees(order) + 1)) ** 2
+        fit = np.linalg.solve(design.T @ design + np.diag(penalty), design.T)
+        return order, (from_monomials(order) @ fit).astype("f4"), (design @ fit).astype("f4")
+
+    def __call__(self, signals: Array, matrices: Array) -> Array:
+        tensors = np.nan_to_num(self._fit_tensors(signals))
+        turns = principal_turns(tensors, matrices)
+        for shell, order, to_monomials, to_fitted in self._shells:
+            # The direction that each measurement had in the tissue before it was moved.
+            x, y, z = np.moveaxis(turns, -1, 0) @ self._turned[shell].T
+            measured = signals[:, shell]
+            if order > 2:
+                factors = to_monomials @ measured.T
+                terms = zip(factors, monomials(x, y, z, order), strict=True)
+                change = sum(f[:, None] * term for f, term in terms) - measured @ to_fitted.T
+            else:  # too few directions in this shell, so the tensor of all shells stands in
+                was, now = self._directions[shell], np.stack([x, y, z], axis=-1)
+                rise = ((now @ tensors) * now).sum(axis=-1) - ((was @ tensors) * was).sum(axis=-1)
+                change = measured * np.expm1(np.clip(-self._gradients.bvals[shell] * rise, -3, 3))
+            signals[:, shell] = np.maximum(measured + change, np.minimum(measured, 0))
+        return signals
