@@ -81,7 +81,7 @@ def test_a_file_can_say_its_frame(tmp_path, header):
         ("r,r,a,s\n1,1,2,3\n", "two columns"),
         ("i,j,k\n1,2,3\n", "which columns"),
         ("1,2,3,4\n", "which columns"),
-        ("1,2x,3\n4,5,6\n", "which columns"),
+        ("1,2x,3\n4,5,6\n", "line 1: column 2 holds '2x'"),
         ("\x01\x02\x03", "not a text file"),
     ],
 )
@@ -122,3 +122,9 @@ def test_any_bytes_are_read_or_refused(tmp_path, content, headed):
         write_points(tmp_path / "out.csv", points, points.positions)
         again = read_points(tmp_path / "out.csv", 2, "ras")
         np.testing.assert_allclose(again.positions, points.positions, rtol=1e-9)
+
+
+@pytest.mark.parametrize("first", ["0,n/a,1000", "0;1.000,5;2.000,5", "0 1000 about"])
+def test_a_damaged_first_row_is_not_taken_for_a_title(tmp_path, first):
+    with pytest.raises(InputError, match="line 2: column"):
+        read_numbers(saved(tmp_path, f"Scan 12 of May\n{first}\n" + first[1].join("123")))

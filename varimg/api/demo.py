@@ -32,7 +32,7 @@ def demo_pair() -> DemoPair:
     """From the coronal T1 slice that dipy ships."""
     dipy = find_spec("dipy")  # importing it would take longer than the registration
     assert dipy is not None and dipy.origin is not None
-    scan = np.load(Path(dipy.origin).parent / "data/files/t1_coronal_slice.npy")[::-1].T
+    scan = np.load(Path(dipy.origin).parent / "data/files/t1_coronal_slice.npy").T
     grid = Grid(scan.shape, swap_lps(np.eye(3)))
     bend = FieldMap(_bend(grid.points() - grid.centre), grid)
     # Fluid turns bright and white matter dark, as in a T2 scan; the background stays black.

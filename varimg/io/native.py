@@ -85,7 +85,8 @@ def read_native(path: Path) -> tuple[Map, Grid | None, Grid | None]:
         if whole.ndim not in (2, 3) or any(g and g.ndim != whole.ndim for g in (fixed, moving)):
             raise ValueError("its parts differ in dimension")
         # Arrays that do not fit together fail here, where the file can be blamed.
-        whole.forward(np.zeros((1, whole.ndim)))
+        with np.errstate(over="raise", invalid="raise"):
+            whole.forward(np.zeros((1, whole.ndim)))
         return whole, fixed, moving
 
 

@@ -11,7 +11,7 @@ from varimg.errors import InputError
 from varimg.grid import Array
 from varimg.io.faults import PathLike
 from varimg.io.source import lps_signs
-from varimg.io.text import Table, is_number, read_table
+from varimg.io.text import Table, read_table
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".fcsv")
 
@@ -73,9 +73,9 @@ def read_points(path: PathLike, ndim: int | None = None, frame: str | None = Non
 def _unnamed_columns(table: Table, ndim: int | None) -> list[int]:
     widths = {sum(map(bool, row)) for row in table.rows}
     above = [line for line in table.preamble if line.strip() and not line.lstrip().startswith("#")]
-    # A line above that has cells of its own is a header that we do not know, or a damaged row.
+    # A line above with as many cells as the rows is a header that we do not know.
     cells = above[-1].split(table.separator.strip() or None) if above else []
-    unknown = sum(bool(cell.strip()) for cell in cells) in widths or any(map(is_number, cells))
+    unknown = sum(bool(cell.strip()) for cell in cells) in widths
     if unknown or widths not in ([{ndim}] if ndim else [{2}, {3}]):
         raise InputError(
             f"{table.name} does not say which columns are coordinates. Add a header such as x,y,z."

@@ -213,7 +213,17 @@ def _find_numbers(lines: Sequence[str]) -> tuple[tuple[str, ...], int, str]:
                 continue
             cells = _trimmed(_split(line, separator))
             if cells and all(map(is_number, cells)):
-                return (), index, separator
+                return (), _first_row(lines, index, separator, len(cells)), separator
         if is_number(line.strip().strip('"')):
             return (), index, " "
     return (), len(lines), ","
+
+
+def _first_row(lines: Sequence[str], clean: int, separator: str, width: int) -> int:
+    """A damaged row above the first `clean` one must be reported, not passed over as a title."""
+    for index, line in enumerate(lines[:clean]):
+        cells = _split(line, separator)
+        numeric = sum(bool(re.match(r"[-+(]?[.,]?\d", _plain(cell))) for cell in cells)
+        if 2 * numeric >= max(len(_trimmed(cells)), width):
+            return index
+    return clean
