@@ -3,7 +3,7 @@
 import time
 import warnings
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Protocol
 
@@ -30,7 +30,8 @@ FIDELITY = 1000.0  # λ ‖target‖², in units of the shapes' size squared
 ITERATIONS, TOLERANCE = 25, 0.01  # for each level, unless the caller counts iterations
 MEMORY = 20
 FIRST_MOVE = 0.25  # of the narrowest kernel in play
-POOLING_CELL = 0.5  # of the finest data width
+POOLED_ABOVE, POOLING_CELL = 20_000, 0.5  # particles; of the finest data width
+MAX_INVERSE_ERROR = 0.02  # of the size
 FAR = 2.0  # sizes between the centres
 DERIVATIVE_STEP = 1e-3  # of the size
 
@@ -68,58 +69,41 @@ def align_shapes(
     size, mass = scales.size_of(fixed, moving), float(fixed.weights.mean())
     frame = np.diag([size] * fixed.ndim + [1.0])
     frame[:-1, -1] = centre_of(fixed)
-    source = _in_frame(fixed, frame, mass)
-    rigid = np.eye(len(frame))
+    source, rigid = _in_frame(fixed, frame, mass), np.eye(len(frame))
     if settings.rigid:
         progress("rigid", 0.0)
-        found = find_rigid(source, _in_frame(moving, frame, mass), 1.0, kernel)
+        found = find_rigid(source, _in_frame(moving, frame, mass), kernel)
         rigid = frame @ found @ np.linalg.inv(frame)
     target = _in_frame(moving, rigid @ frame, mass)
-    if (gap := scales.gap_between(source, target)) > FAR:
-        _warn(
-            f"{fixed.name} and {moving.name} lie {gap:.1f} times their radius apart. "
-            "A rigid start (--rigid; in Python, rigid=True) is likely to match them better."
-        )
+    _check_gap(source, target)
 
     data_widths = tuple(width / size for width in settings.data_width)
     data_widths = data_widths or scales.default_data_widths(source, target)
     widths = tuple(width / size for width in settings.width) or scales.default_widths(data_widths)
-    method = _method(settings, source, target)
     model: Model
-    if method == "exact":
+    if (method := _method(settings, source, target)) == "exact":
         model = ExactModel(source, widths, settings.precision)
     else:
-        cell = POOLING_CELL * min(data_widths)
-        source, target = (pooled(v, cell, even=kernel.is_even) for v in (source, target))
+        source, target = (_thinned(v, min(data_widths), kernel) for v in (source, target))
         model = LatticeModel(source, target, widths)
 
     unknowns, levels, data_weights = model.zeros(), [], []
+    weight_unit = (size / mass) ** 2
     for index, width in enumerate(data_widths):
-        began, name = time.perf_counter(), f"shooting {index + 1}"
-        distance = model.distance_to(target, width, kernel)
-        if settings.data_weight:
-            weight = settings.data_weight * (mass / size) ** 2
-        elif distance.norm > 1e-6 * float(target.weights @ target.weights):
-            weight = FIDELITY / distance.norm
-        else:
-            raise InputError(
-                f"The directions of {moving.name} cancel under the {kernel.name} kernel. "
-                "Choose another kernel."
-            )
+        name, distance = f"shooting {index + 1}", model.distance_to(target, width, kernel)
+        given = settings.data_weight
+        weight = given / weight_unit if given else _default_weight(distance, target)
         report = partial(_report, progress, name, index, len(data_widths))
         move = FIRST_MOVE * min(width, *widths)
-        descend = partial(_descend, model, distance, weight, move, settings.iterations, report)
-        best = descend(unknowns)
-        # Time steps that are too long are a loophole, so the last word is had with short ones.
-        while model.refine(best.x) and index == len(data_widths) - 1:
-            levels.append(_level(name, width, best, size, began))
-            began, best = time.perf_counter(), descend(best.x)
+        descent = _Descent(model, distance, weight, move, settings.iterations, report)
+        for best, seconds in descent.runs(unknowns, final=index == len(data_widths) - 1):
+            energies = tuple(size**2 * energy for energy in best.energies)
+            levels.append(Level(name, size * width, energies, seconds))
         unknowns = best.x
-        levels.append(_level(name, width, best, size, began))
-        data_weights.append(weight * (size / mass) ** 2)
+        data_weights.append(weight * weight_unit)
 
-    geodesic = model.map(unknowns, frame)
-    _check_folds(geodesic, apply_affine(frame, source.positions), size)
+    geodesic, affine = model.map(unknowns, frame), AffineMap(rigid)
+    _check_map(geodesic, apply_affine(frame, source.positions), size)
     progress(levels[-1].name, 1.0)
     choices: dict[str, object] = {
         "method": method,
@@ -132,8 +116,47 @@ def align_shapes(
         "data_weight": data_weights,
         "steps": model.steps,
     }
-    affine = AffineMap(rigid)
     return Alignment(Chain((geodesic, affine)), affine, tuple(levels), choices)
+
+
+@dataclass(frozen=True)
+class _Descent:
+    """L-BFGS at one data width."""
+
+    model: Model
+    distance: Distance
+    weight: float
+    first_move: float
+    iterations: int | None
+    report: Callable[[float], None]
+
+    def runs(self, start: Array, *, final: bool) -> list[tuple[Minimum, float]]:
+        """Each run and its seconds. One that took advantage of long time steps is not the last."""
+        # A trial step may overflow. Its energy is then not finite, and the search backs off.
+        with np.errstate(all="ignore"):
+            runs = [self._run(start)]
+            while self.model.refine((best := runs[-1][0]).x):
+                spoiled = not self._energy(best.x)[0] <= runs[0][0].energies[0]
+                if not (spoiled or final):
+                    break
+                runs.append(self._run(start if spoiled else best.x))
+        return runs
+
+    def _energy(self, unknowns: Array) -> tuple[float, Array]:
+        return self.model.evaluate(unknowns, self.distance, self.weight)
+
+    def _run(self, start: Array) -> tuple[Minimum, float]:
+        began, most = time.perf_counter(), self.iterations or ITERATIONS
+        best = minimise(
+            self._energy,
+            start,
+            iterations=most,
+            first_step=lambda gradient: self.first_move / (self.model.speed(gradient) or 1.0),
+            tolerance=1e-9 if self.iterations else TOLERANCE,
+            memory=MEMORY,
+            on_step=lambda done: self.report(done / most),
+        )
+        return best, time.perf_counter() - began
 
 
 def _in_frame(varifold: Varifold, frame: Array, mass: float) -> Varifold:
@@ -153,46 +176,39 @@ def _method(settings: ShapeSettings, source: Varifold, target: Varifold) -> str:
     return "exact" if small or settings.precision == "float64" else "lattice"
 
 
-def _descend(
-    model: Model,
-    distance: Distance,
-    weight: float,
-    first_move: float,
-    iterations: int | None,
-    report: Callable[[float], None],
-    start: Array,
-) -> Minimum:
-    most = iterations or ITERATIONS
-    # A trial step may overflow. Its energy is then not finite, and the search backs off.
-    with np.errstate(all="ignore"):
-        return minimise(
-            lambda unknowns: model.evaluate(unknowns, distance, weight),
-            start,
-            iterations=most,
-            first_step=lambda gradient: first_move / (model.speed(gradient) or 1.0),
-            tolerance=1e-9 if iterations else TOLERANCE,
-            memory=MEMORY,
-            on_step=lambda done: report(done / most),
-        )
+def _thinned(varifold: Varifold, data_width: float, kernel: AngularKernel) -> Varifold:
+    if len(varifold) <= POOLED_ABOVE:
+        return varifold
+    return pooled(varifold, POOLING_CELL * data_width, even=kernel.is_even)
+
+
+def _default_weight(distance: Distance, target: Varifold) -> float:
+    if not distance.norm > 1e-6 * float(target.weights @ target.weights):
+        raise InputError(f"The directions of {target.name} cancel. Choose another kernel.")
+    return FIDELITY / distance.norm
 
 
 def _report(progress: Progress, name: str, index: int, levels: int, done: float) -> None:
     progress(name, (index + done) / levels)
 
 
-def _level(name: str, width: float, best: Minimum, size: float, began: float) -> Level:
-    energies = tuple(size**2 * energy for energy in best.energies)
-    return Level(name, size * width, energies, time.perf_counter() - began)
-
-
-def _check_folds(geodesic: Map, points: Array, size: float) -> None:
-    volumes = np.linalg.det(jacobians_of(geodesic.forward, points, DERIVATIVE_STEP * size))
-    if folded := np.count_nonzero(~(volumes > 0)):
+def _check_gap(source: Varifold, target: Varifold) -> None:
+    if (gap := scales.gap_between(source, target)) > FAR:
         _warn(
-            f"The map folds at {folded} of {len(points)} particles. "
-            "A larger width or a smaller data_weight makes it smoother."
+            f"{source.name} and {target.name} lie {gap:.1f} times their radius apart. "
+            "A rigid start (--rigid; in Python, rigid=True) is likely to match them better."
+        )
+
+
+def _check_map(geodesic: Map, points: Array, size: float) -> None:
+    volumes = np.linalg.det(jacobians_of(geodesic.forward, points, DERIVATIVE_STEP * size))
+    errors = np.linalg.norm(geodesic.backward(geodesic.forward(points)) - points, axis=1)
+    if bad := np.count_nonzero(~((volumes > 0) & (errors < MAX_INVERSE_ERROR * size))):
+        _warn(
+            f"The map folds, or cannot be inverted, at {bad} of {len(points)} particles. "
+            "A larger width or a smaller data weight makes it smoother."
         )
 
 
 def _warn(message: str) -> None:
-    warnings.warn(message, VarimgWarning, stacklevel=4)
+    warnings.warn(message, VarimgWarning, stacklevel=5)

@@ -54,7 +54,7 @@ class ExactModel:
 
     def refine(self, unknowns: Array) -> bool:
         before = self.steps
-        while self.steps < STEPS[-1] and not self._keeps_energy(unknowns):
+        while self.steps < min(4 * before, STEPS[-1]) and not self._keeps_energy(unknowns):
             self.steps = next(steps for steps in STEPS if steps > self.steps)
         return self.steps > before
 

@@ -1,4 +1,4 @@
-"""The rigid motion that takes one varifold nearest to another."""
+"""The rigid motion that takes one varifold nearest to another. Their size is the unit of length."""
 
 import itertools
 
@@ -12,22 +12,22 @@ from varimg.extract.varifold import Varifold, centre_of, scatter_of
 from varimg.grid import Array
 from varimg.shooting.lbfgs import minimise
 
-WIDTHS = (0.7, 0.35)  # of the shapes' size
+WIDTHS = (0.7, 0.35)
 ITERATIONS = 30
 MAX_PARTICLES = 1500
 CLEAR_GAIN = 0.8  # of the distance, for another start to beat the shapes as they lie
 
 
-def find_rigid(source: Varifold, target: Varifold, size: float, kernel: AngularKernel) -> Array:
+def find_rigid(source: Varifold, target: Varifold, kernel: AngularKernel) -> Array:
     """A homogeneous matrix, from the shapes as they lie and from each match of their main axes."""
     n = source.ndim
     own, other = (np.linalg.eigh(scatter_of(v))[1] for v in (source, target))
     turns = [(other * signs) @ own.T for signs in itertools.product((1, -1), repeat=n)]
     starts = [np.eye(n), *(turn for turn in turns if np.linalg.det(turn) > 0)]
 
-    source, target = (_thinned(v, size, kernel) for v in (source, target))
+    source, target = (_thinned(v, kernel) for v in (source, target))
     offsets = source.positions - centre_of(source)
-    distances = [PairDistance(target, share * size, kernel, np.float64) for share in WIDTHS]
+    distances = [PairDistance(target, width, kernel, np.float64) for width in WIDTHS]
     upper = np.triu_indices(n, 1)
 
     def skew(angles: Array) -> Array:
@@ -37,19 +37,17 @@ def find_rigid(source: Varifold, target: Varifold, size: float, kernel: AngularK
 
     def descend(start: Array) -> tuple[float, Array, Array]:
         x, d = offsets @ start.T, source.directions @ start.T
-        unknowns = np.concatenate([centre_of(target) / size, np.zeros(len(upper[0]))])
+        unknowns = np.concatenate([centre_of(target), np.zeros(len(upper[0]))])
         for distance in distances:
 
             def cost(unknowns: Array, distance: PairDistance = distance) -> tuple[float, Array]:
                 spin = skew(unknowns[n:])
                 turn = expm(spin)
                 value, by_x, by_d, _ = distance(
-                    x @ turn.T + size * unknowns[:n], d @ turn.T, source.weights
+                    x @ turn.T + unknowns[:n], d @ turn.T, source.weights
                 )
                 by_spin = expm_frechet(spin.T, by_x.T @ x + by_d.T @ d, compute_expm=False)
-                return value, np.concatenate(
-                    [size * by_x.sum(axis=0), (by_spin - by_spin.T)[upper]]
-                )
+                return value, np.concatenate([by_x.sum(axis=0), (by_spin - by_spin.T)[upper]])
 
             found = minimise(
                 cost,
@@ -60,7 +58,7 @@ def find_rigid(source: Varifold, target: Varifold, size: float, kernel: AngularK
             )
             unknowns = found.x
         excess = found.energies[-1] + 1e-3 * distances[-1].norm  # so that rounding breaks no tie
-        return excess, expm(skew(unknowns[n:])) @ start, size * unknowns[:n]
+        return excess, expm(skew(unknowns[n:])) @ start, unknowns[:n]
 
     plain, *others = map(descend, starts)
     best = min(others, key=lambda fit: fit[0])
@@ -70,8 +68,8 @@ def find_rigid(source: Varifold, target: Varifold, size: float, kernel: AngularK
     return matrix
 
 
-def _thinned(varifold: Varifold, size: float, kernel: AngularKernel) -> Varifold:
-    cell = size * WIDTHS[-1] / 4
+def _thinned(varifold: Varifold, kernel: AngularKernel) -> Varifold:
+    cell = WIDTHS[-1] / 4
     while len(varifold) > MAX_PARTICLES:
         varifold, cell = pooled(varifold, cell, even=kernel.is_even), 1.5 * cell
     return varifold

@@ -12,7 +12,7 @@ WIDEST = 1.5
 COARSEST_DATA = 0.6
 FINEST_DATA = 1 / 12
 
-SAMPLES_PER_DATA_WIDTH = 3.0  # any fewer, and the distance would see single particles
+SAMPLES_PER_DATA_WIDTH = 2.0  # any fewer, and the distance would see single particles
 DATA_WIDTHS_PER_WIDTH = 2.0  # the map has no detail that the distance cannot judge
 LEVEL_RATIO = 3.0  # at most, between the data widths of two levels
 
@@ -44,8 +44,10 @@ def default_widths(data_widths: tuple[float, ...]) -> tuple[float, ...]:
 
 
 def _sampling(varifold: Varifold) -> float:
-    """The typical distance from a position to the nearest other one."""
+    """The distance to the nearest other position, for the typical unit of weight."""
     places = np.unique(varifold.positions, axis=0)
     if len(places) < 2:
         return math.inf
-    return float(np.median(KDTree(places).query(places[:: len(places) // 5000 + 1], k=2)[0][:, 1]))
+    some = slice(None, None, len(varifold) // 5000 + 1)
+    nearest = KDTree(places).query(varifold.positions[some], k=2)[0][:, 1]
+    return float(np.quantile(nearest, 0.5, weights=varifold.weights[some], method="inverted_cdf"))

@@ -107,7 +107,7 @@ def spliced(original: AnyStr, edits: Iterable[tuple[tuple[int, int], AnyStr]]) -
     for (start, stop), replacement in sorted(edits):
         parts += [original[done:start], replacement]
         done = stop
-    return original[:0].join([*parts, original[done:]])
+    return original[:0].join(parts) + original[done:]
 
 
 def labelled_triples(text: str, label: str) -> tuple[Array, list[tuple[int, int]]]:

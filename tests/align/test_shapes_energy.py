@@ -1,0 +1,50 @@
+import numpy as np
+import pytest
+
+from benchmarks.lattice_accuracy import errors
+from tests.support.shapes import CASES, differences, momenta, relative, scattered
+from varimg.align.shapes_exact import ExactModel
+from varimg.align.shapes_lattice import LatticeModel
+from varimg.extract.angular import AngularKernel
+from varimg.extract.varifold import moved
+from varimg.shape_settings import ANGULAR_KERNELS
+
+
+@pytest.mark.parametrize("kernel", ANGULAR_KERNELS)
+@pytest.mark.parametrize(("ndim", "transport", "action"), CASES)
+def test_the_exact_gradient_agrees_with_finite_differences(ndim, transport, action, kernel):
+    source = scattered(ndim, transport, action, count=3)
+    model = ExactModel(source, (1.5, 0.7), np.float64)
+    distance = model.distance_to(scattered(ndim, seed=2), 0.9, AngularKernel(kernel, 0.8))
+    at = 2 * np.ravel(momenta(source))
+    expected = differences(lambda w: model.evaluate(w, distance, 3.0)[0], at, 1e-5)
+    assert relative(model.evaluate(at, distance, 3.0)[1], expected) < 1e-8
+
+
+@pytest.mark.parametrize(("ndim", "transport", "action"), CASES)
+def test_the_lattice_energy_is_that_of_its_map_and_has_its_gradient(ndim, transport, action):
+    source, target = (scattered(ndim, transport, action, seed=seed, count=20) for seed in (0, 1))
+    model = LatticeModel(source, target, (2.0, 1.2))
+    distance = model.distance_to(target, 1.0, AngularKernel("oriented", 1.2))
+    downhill = -model.evaluate(model.zeros(), distance, 1.0)[1]
+    at = downhill * np.float32(0.3 / model.speed(downhill))
+    value, gradient = model.evaluate(at, distance, 1.0)
+
+    end = moved(source, model.map(at, np.eye(ndim + 1)).forward, 1e-2)
+    square = end.distance(target, data_width=1.0, kernel="oriented", angular_width=1.2) ** 2
+    assert value - model.evaluate(at, distance, 0.0)[0] == pytest.approx(square, rel=0.02)
+
+    noise = np.random.default_rng(0).normal(size=at.size).astype(np.float32)
+    for along in (gradient, gradient * (1 + 3 * noise)):
+        step = along * (0.01 * np.linalg.norm(at) / np.linalg.norm(along))
+        ahead, behind = (model.evaluate(at + s, distance, 1.0)[0] for s in (step, -step))
+        assert (ahead - behind) / 2 == pytest.approx(gradient @ step, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("ndim", "kernel"), [(3, "unoriented"), *((2, k) for k in ANGULAR_KERNELS)]
+)
+def test_distance_velocity_and_end_points_converge_to_the_exact_ones(ndim, kernel):
+    coarse, default, fine = (np.array(errors(ndim, level, kernel)) for level in (0.5, 1, 2))
+    assert (coarse > 2 * default).all() and (default > 2 * fine).all()
+    assert default.max() < 0.03 and fine.max() < 0.007
