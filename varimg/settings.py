@@ -7,6 +7,7 @@ from varimg.errors import InputError
 
 TRANSFORMS = ("rigid", "affine", "diffeomorphic")
 IMAGE_KERNELS = ("auto", "binet", "oriented", "reversed", "linear")
+TOOLS = ("itk", "fsl", "mrtrix")  # that a transform can be written for
 QUALITIES = ("fast", "default", "best")
 
 

@@ -3,6 +3,7 @@
 import math
 import os
 import warnings
+from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -19,7 +20,7 @@ from varimg.io.images import ImageLike, in_dimension, read_image, to_user
 from varimg.io.limits import check_memory
 from varimg.io.output import output_file
 from varimg.io.source import INTENT_LABEL, SourceImage
-from varimg.maps.base import Inverse, Map
+from varimg.maps.base import Chain, Inverse, Map
 from varimg.settings import check_choice
 from varimg.threads import limit
 from varimg.warp import INTERPOLATIONS
@@ -151,30 +152,48 @@ class Transform:
             return to_user(SourceImage(values, grid, form=like.form if like else "nibabel"))
 
     def save(
-        self, path: PathLike, *, reference: ImageLike | None = None, force: bool = False
+        self,
+        path: PathLike,
+        *,
+        tool: str = "itk",
+        reference: ImageLike | None = None,
+        moving: ImageLike | None = None,
+        force: bool = False,
     ) -> None:
-        """Write by the name's ending: `.npz` native, `.mat` ITK affine, `.nii.gz` ITK field."""
-        suffix = Path(path).suffix.lower()
-        with using(None), output_file(path, force=force, inputs=[reference]) as target:
-            if suffix == ".npz":
-                native.write_native(target, self.map, self.fixed_grid, self.moving_grid)
-            elif suffix == ".mat":
-                if not (affine := as_affine(self.map)):
-                    raise InputError(f"{path} cannot hold a deformation. Write .npz or .nii.gz.")
-                itk_transforms.write_affine(target, affine)
-            elif target.name.lower().endswith((".nii", ".nii.gz", ".nrrd", ".mha")):
-                field = sample(self.map, itk_transforms.field_grid(output_grid(self, reference)))
-                warn_of_folds(determinants(field, field.grid))
-                itk_transforms.write_field(target, field)
-            else:
-                raise InputError(f"{path} must end in .npz, .mat, .nii.gz, .nii, .nrrd or .mha.")
+        """Write by the name's ending: `.npz`, `.h5` composite, `.mat` affine or `.nii.gz` field.
+
+        `tool` is 'itk', 'fsl' or 'mrtrix'. FSL needs the grid of the `moving` image as well.
+        """
+        from varimg.api.export import write_transform
+
+        with using(None), output_file(path, force=force, inputs=[reference, moving]) as target:
+            write_transform(target, self, tool, reference, moving)
 
 
-def load_transform(source: PathLike | ImageLike) -> Transform:
-    """Read a registration's folder, a native `.npz`, an ITK affine, or an ITK displacement field.
+def load_transform(
+    source: PathLike | ImageLike, *, invert: Sequence[bool] | None = None
+) -> Transform:
+    """Read a registration's folder, a native `.npz`, or an ITK affine, field or composite `.h5`.
 
-    A field may also be a nibabel or SimpleITK image.
+    A field may also be a nibabel or SimpleITK image. A list is chained in ANTs' order: from the
+    transform nearest the fixed space to the one nearest the moving. `invert` has a flag for each.
     """
+    sources = list(source) if isinstance(source, list | tuple) else [source]
+    flags = [False] * len(sources) if invert is None else list(invert)
+    if not sources or len(flags) != len(sources):
+        raise InputError(
+            f"There are {len(sources)} transforms and {len(flags)} invert flags. Give at least one "
+            "transform, and a flag for each or for none."
+        )
+    steps = [t.inverse() if flag else t for t, flag in zip(map(_load, sources), flags, strict=True)]
+    for name, step in zip(sources, steps, strict=True):
+        if step.ndim != steps[0].ndim:
+            raise InputError(f"{name} is {step.ndim}D, but {sources[0]} is {steps[0].ndim}D.")
+    whole = Chain(tuple(step.map for step in steps)) if steps[1:] else steps[0].map
+    return Transform(whole, steps[0].fixed_grid, steps[-1].moving_grid)
+
+
+def _load(source: PathLike | ImageLike) -> Transform:
     if isinstance(source, Transform):
         return source
     if isinstance(source, str | os.PathLike):
@@ -187,6 +206,11 @@ def load_transform(source: PathLike | ImageLike) -> Transform:
                 return Transform(*native.read_native(path))
         if suffix in itk_transforms.AFFINE_SUFFIXES:
             return Transform(itk_transforms.read_affine(path))
+        if suffix in (".h5", ".hdf5"):
+            from varimg.io.itk_composite import read_composite
+
+            chain = read_composite(path)
+            return Transform(chain, getattr(chain.steps[0], "grid", None))
     field = itk_transforms.read_field(source)
     return Transform(field, field.grid)
 

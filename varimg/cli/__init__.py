@@ -25,6 +25,8 @@ COMMANDS = (
     "peaks",
     "apply",
     "jacobian",
+    "export",
+    "data",
     "demo",
 )
 

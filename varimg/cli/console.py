@@ -12,11 +12,14 @@ from varimg.errors import VarimgWarning
 log = logging.getLogger("varimg")
 
 
+def printable(line: str) -> str:
+    """A file's name may hold line ends or a terminal's control codes."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in line)
+
+
 def _say(line: str) -> None:
-    # A file's name may hold line ends or a terminal's control codes.
-    line = "".join(c if c.isprintable() else repr(c)[1:-1] for c in line)
     clear_bar = "\r\x1b[K" if sys.stderr.isatty() else ""
-    print(clear_bar + line, file=sys.stderr, flush=True)
+    print(clear_bar + printable(line), file=sys.stderr, flush=True)
 
 
 def complain(kind: str, message: object) -> None:

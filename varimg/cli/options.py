@@ -68,8 +68,10 @@ def add_transform(parser: ArgumentParser) -> None:
     """TRANSFORM, --inverse and --reference."""
     parser.add_argument(
         "transform",
+        nargs="+",
         metavar="TRANSFORM",
-        help="a registration's folder, its transform.npz, or an ITK field or affine",
+        help="a registration's folder, its transform.npz, or an ITK field, affine or composite; "
+        "several are chained in ANTs' order, and '[FILE,1]' is the inverse of FILE",
     )
     parser.add_argument("--inverse", action="store_true", help="exchange fixed and moving")
     parser.add_argument(

@@ -1,5 +1,6 @@
 """The steps that commands share. Imported only when one runs."""
 
+import re
 import time
 from argparse import Namespace
 from collections.abc import Callable, Iterable, Iterator
@@ -15,8 +16,15 @@ from varimg.io.output import output_file
 
 def input_files(arguments: Namespace) -> list[Path]:
     """Every file that an argument other than the output names; for a folder, its transform."""
-    named = (v for key, v in vars(arguments).items() if key != "output" and isinstance(v, str))
-    return [transform_file(name) for name in named]
+    given = (value for key, value in vars(arguments).items() if key != "output")
+    words = (word for value in given for word in (value if isinstance(value, list) else [value]))
+    return [transform_file(_flagged(word)[0]) for word in words if isinstance(word, str)]
+
+
+def _flagged(word: str) -> tuple[str, bool]:
+    """A transform's file, and whether ANTs' notation `[FILE,1]` asks for its inverse."""
+    match = re.fullmatch(r"\[ *(.*?) *, *([01]) *\]", word, re.DOTALL)
+    return (match[1], match[2] == "1") if match else (word, False)
 
 
 def run_registration(
@@ -41,6 +49,7 @@ def transform_and_target(arguments: Namespace) -> Iterator[tuple[Transform, Path
         using(arguments.threads),
         output_file(arguments.output, force=arguments.force, inputs=input_files(arguments)) as path,
     ):
-        transform = load_transform(arguments.transform)
+        files, flags = zip(*map(_flagged, arguments.transform), strict=True)
+        transform = load_transform(files, invert=flags)
         yield transform.inverse() if arguments.inverse else transform, path
     log.info("Wrote %s.", arguments.output)

@@ -31,13 +31,16 @@ def _other_frame(matrix: Array) -> Array:
     return swap_lps(swap_lps(matrix).T).T
 
 
+def affine_parameters(affine: AffineMap) -> Array:
+    """Those of ITK's AffineTransform with its centre at 0."""
+    lps = _other_frame(affine.matrix)
+    return np.append(lps[:-1, :-1], lps[:-1, -1])
+
+
 def write_affine(path: Path, affine: AffineMap) -> None:
     """ITK's `.mat`: two MATLAB 4 columns, the parameters and the centre."""
-    n, lps = affine.ndim, _other_frame(affine.matrix)
-    columns = {
-        f"AffineTransform_double_{n}_{n}": np.append(lps[:-1, :-1], lps[:-1, -1]),
-        "fixed": np.zeros(n),
-    }
+    n = affine.ndim
+    columns = {f"AffineTransform_double_{n}_{n}": affine_parameters(affine), "fixed": np.zeros(n)}
     with path.open("wb") as stream:
         for name, column in columns.items():
             stream.write(struct.pack("<5i", 0, len(column), 1, 0, len(name) + 1))
@@ -56,15 +59,19 @@ def read_affine(path: Path) -> AffineMap:
                 f"{path} is not an ITK transform. FSL's and greedy's matrices do not say their "
                 "frame; convert them with c3d_affine_tool."
             )
-        # Of several transforms in one file, ITK applies the last first.
-        matrices = [_matrix(path, *entry) for entry in entries]
-        matrix = np.linalg.multi_dot([np.eye(len(matrices[0])), *matrices])
-    if not np.isfinite(matrix).all() or np.linalg.cond(matrix[:-1, :-1]) > 1e9:
-        raise InputError(f"{path} holds a matrix that is singular or not finite.")
-    return AffineMap(_other_frame(matrix))
+        return linear_map(path, entries)
 
 
 Entry = tuple[str, list[float], list[float]]  # ITK's class, parameters and fixed parameters
+
+
+def linear_map(path: Path, entries: list[Entry]) -> AffineMap:
+    """Of several transforms in one file, ITK applies the last first."""
+    matrices = [_matrix(path, *entry) for entry in entries]
+    matrix = np.linalg.multi_dot([np.eye(len(matrices[0])), *matrices])
+    if not np.isfinite(matrix).all() or np.linalg.cond(matrix[:-1, :-1]) > 1e9:
+        raise InputError(f"{path} holds a matrix that is singular or not finite.")
+    return AffineMap(_other_frame(matrix))
 
 
 def _matlab_entries(content: bytes) -> list[Entry]:

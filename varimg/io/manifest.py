@@ -1,5 +1,6 @@
 """The public data sets of `data_manifest.yaml`: what they are, and where their files lie."""
 
+import errno
 import hashlib
 import os
 from dataclasses import dataclass
@@ -9,6 +10,7 @@ import yaml
 
 from varimg.errors import InputError
 from varimg.io.faults import PathLike, existing_file, reading
+from varimg.io.output import output_file
 from varimg.io.text import read_text
 
 VERSION = 1
@@ -63,22 +65,36 @@ def fetch(name: str, *, manifest: PathLike | None = None) -> Path:
     if dataset is None or name not in dataset.files:
         raise InputError(f"{name} is not in {manifest or 'the data manifest'}.")
     wanted = dataset.files[name]
-    if folder := os.environ.get(FOLDER_VARIABLE):
-        path = existing_file(Path(folder) / name)
-        with path.open("rb") as stream:
-            if hashlib.file_digest(stream, "sha256").hexdigest() != wanted.sha256:
-                raise InputError(f"{path} does not have the manifest's SHA-256. Fetch it again.")
-        return path
+    if not (folder := os.environ.get(FOLDER_VARIABLE)):
+        return download(name, wanted, None, force=True)
+    path = existing_file(Path(folder) / name)
+    if not _has_hash(path, wanted):
+        raise InputError(f"{path} does not have the manifest's SHA-256. Fetch it again.")
+    return path
+
+
+def download(name: str, wanted: DataFile, folder: PathLike | None, *, force: bool) -> Path:
+    """Put the file `name` into `folder`, VARIMG_DATA's or the cache, unless it is there."""
     import pooch
 
-    target = Path(pooch.os_cache("varimg")) / name
-    try:
-        pooch.retrieve(wanted.url, f"sha256:{wanted.sha256}", target.name, target.parent)
-    except ValueError as error:
-        raise InputError(f"{wanted.url} does not have the manifest's SHA-256.") from error
-    except OSError as error:
-        raise InputError(
-            f"{wanted.url} could not be fetched. Check the network, or set {FOLDER_VARIABLE} to a "
-            "folder that has the data."
-        ) from error
+    target = Path(folder or os.environ.get(FOLDER_VARIABLE) or pooch.os_cache("varimg")) / name
+    if target.is_file() and _has_hash(target, wanted):
+        return target
+    with output_file(target, force=force) as path:
+        try:
+            pooch.HTTPDownloader()(wanted.url, str(path), None)
+        except OSError as error:
+            if error.errno in (errno.ENOSPC, errno.EDQUOT):
+                raise
+            raise InputError(
+                f"{wanted.url} could not be fetched. Check the network, or set {FOLDER_VARIABLE} "
+                "to a folder that has the data."
+            ) from error
+        if not _has_hash(path, wanted):
+            raise InputError(f"{wanted.url} does not have the manifest's SHA-256; it was dropped.")
     return target
+
+
+def _has_hash(path: Path, wanted: DataFile) -> bool:
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest() == wanted.sha256
