@@ -9,7 +9,7 @@ import numpy as np
 from varimg.align.terms import affine_jets
 from varimg.extract.edges import EdgeField
 from varimg.grid import Array
-from varimg.kernels import costs, separable
+from varimg.kernels import costs
 from varimg.kernels.device import array_module
 from varimg.kernels.lattice import Lattice, gather, spread
 
@@ -90,6 +90,11 @@ class EdgeTerm:
         fixed, without = bare(0 * jets), bare(jets.copy())
         return fixed, (fixed - without) / 2, replace(bare, own=1.0)(jets.copy()) - without
 
+    def correlation(self, jets: Array) -> float:
+        """The cosine between the two varifolds under a map."""
+        fixed, shared, moving = self.products(jets)
+        return shared / math.sqrt(fixed * moving) if fixed > 0 and moving > 0 else 0.0
+
     def balanced(self, jets: Array) -> Self:
         """With the `own` at which weakening or strengthening all moving edges gains nothing.
 
@@ -121,7 +126,6 @@ class PooledTerm:
         fixed: Array,
         moving: Array,
         mix: AngularMix,
-        blur: float = 0.0,
     ) -> Self:
         """From particles with `weighted` fixed edges and the moving ones at the same points."""
         xp = array_module(points)
@@ -136,8 +140,6 @@ class PooledTerm:
                 for lane, row in enumerate(rows[4 * group : 4 * group + 4]):
                     values[:, lane] = row
                 spread(lattice, points, values, field)
-                if blur:
-                    field[...] = separable.blur(field, blur)
             return fields
 
         ours, theirs = (pool(mix.channels(edges, lattice.ndim)) for edges in (fixed, moving))

@@ -15,9 +15,10 @@ from varimg.align.linear import THIN
 from varimg.align.particles import particles
 from varimg.align.workspace import Workspace
 from varimg.errors import InputError
-from varimg.extract.edges import EdgeField, Outline, Volume
+from varimg.extract.edges import EdgeField, Outline
 from varimg.extract.moments import MomentField, unblurred
-from varimg.extract.peaks import unit_vectors
+from varimg.extract.peaks import lengths
+from varimg.extract.volume import Volume
 from varimg.grid import Array, Grid, Image
 
 ORDERS = (1.0, 1.0, 0.3)  # weights of the harmonics of orders 0, 2 and 4
@@ -38,7 +39,7 @@ class Fibres:
 
     @cached_property
     def present(self) -> Array:
-        return np.abs(self.peaks.values[..., 0, :]) @ np.ones(3, np.float32) > 0
+        return lengths(self.peaks.values[..., 0, :]) > 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,9 +94,12 @@ class FibrePair:
         self.images = dict(zip(names, pairs, strict=True))
 
     def particles(self, cell: float, count: int = 1, turn: int = 0) -> Array:
-        return particles(self.space, self._outline, cell, count, turn=turn)
+        points = particles(self.space, self._outline, cell, count, turn=turn)
+        reach = np.where(2 * self.space.half + 1 < THIN, self.space.half, np.inf)
+        points[:, :3] = points[:, :3].clip(-reach, reach)  # a cell can be thicker than a slab
+        return points
 
-    def fields(self, scale: float, matrix: Array, *, edges: bool = True) -> Fields:
+    def fields(self, scale: float, matrix: Array) -> Fields:
         """At `scale` working voxels. At 1 nothing is blurred, for blur does not bend with a map."""
         views = zip(self._peaks, (np.eye(4), matrix), strict=True)
         ours, theirs = threads.each(lambda view: self._moments(*view, scale), views)
@@ -106,18 +110,16 @@ class FibrePair:
                 found = [replace(field, values=unblurred(field.values)) for field in found]
             return found[0], found[1].seen_through(matrix)
 
-        images = self.images if edges else {}
-        return Fields((ours, theirs), {name: both(pair) for name, pair in images.items()})
+        return Fields((ours, theirs), {name: both(pair) for name, pair in self.images.items()})
 
     def _moments(self, peaks: Image, matrix: Array, scale: float) -> MomentField:
         to_space = np.linalg.inv(matrix) @ self.space.from_world
-        amplitudes = np.linalg.norm(peaks.values, axis=-1, keepdims=True)
-        turned = peaks.values.reshape(-1, 3) @ to_space[:3, :3].T.astype(np.float32)
-        vectors = amplitudes * unit_vectors(turned).reshape(peaks.values.shape)
-        affine = to_space @ peaks.grid.affine
-        if scale > 1:
-            return MomentField.of(vectors, affine, scale, 0.45 * scale)
-        return MomentField.of(vectors, affine, 1, 0).sharpened()
+        vectors = peaks.values.reshape(-1, 3)
+        turned = vectors @ to_space[:3, :3].T.astype(np.float32)
+        turned *= (lengths(vectors) / (lengths(turned) + np.float32(1e-20)))[:, None]
+        return MomentField.of(
+            turned.reshape(peaks.values.shape), to_space @ peaks.grid.affine, scale
+        )
 
 
 def check_compared(pair: FibrePair, terms: list[FibreTerm | EdgeTerm]) -> None:
@@ -129,8 +131,9 @@ def check_compared(pair: FibrePair, terms: list[FibreTerm | EdgeTerm]) -> None:
 
 
 def _varies(image: Image) -> bool:
-    low, high = (extreme.reduce(image.values, axis=None) for extreme in (np.fmin, np.fmax))
-    return bool(high - low > 1e-3 * abs(high))
+    """Edges count however faint they are, so an image that is as good as flat is left out."""
+    known = image.values[np.isfinite(image.values)].astype(np.float64)
+    return bool(known.std() > 0.05 * abs(known.mean()))
 
 
 def _support(side: Fibres) -> Volume:
@@ -157,12 +160,10 @@ def _cropped(side: Fibres) -> Image:
     present = side.present
     voxels = np.argwhere(present)
     start, stop = (voxels.min(axis=0) - 3 * _MARGIN).clip(0), voxels.max(axis=0) + 3 * _MARGIN + 1
-    lengths = np.linalg.norm(side.peaks.values[present].astype(np.float64), axis=-1)
-    typical = float(np.percentile(lengths.sum(axis=1), 75))
+    typical = float(np.percentile(lengths(side.peaks.values[present]).sum(axis=1), 75))
     values = np.ascontiguousarray(side.peaks.values[tuple(map(slice, start, stop))]) / typical
     # One wild voxel must not outweigh a bundle.
-    total = np.linalg.norm(values, axis=-1, keepdims=True).sum(axis=-2, keepdims=True)
-    values *= 4 / np.fmax(total, 4)
+    values *= 4 / np.fmax(np.einsum("...k->...", lengths(values)), 4)[..., None, None]
     return Image(values, _part(side.peaks.grid, start, values.shape[:3]))
 
 

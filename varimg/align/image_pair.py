@@ -1,11 +1,15 @@
 """Two images in one workspace, and their edges at any scale."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
+from varimg import threads
 from varimg.align.workspace import Workspace
-from varimg.extract.edges import EdgeField, Outline, Volume
+from varimg.extract.edges import EdgeField, Outline
+from varimg.extract.volume import Volume
 from varimg.grid import Image
+
+BLUR = 0.45  # of the scale, before an image is sampled more coarsely
 
 
 class Pyramid:
@@ -13,19 +17,23 @@ class Pyramid:
 
     def __init__(self, volume: Volume, outline: Outline, space: Workspace) -> None:
         self.volume = volume.transformed(space.from_world)
-        affine, scale = space.from_world @ outline.affine, outline.scale / space.voxel
-        self.outline = replace(outline, affine=affine, scale=scale)
+        self.outline = outline.transformed(space.from_world)
         self._reduced: dict[float, Volume] = {}
 
     def reduced(self, scale: float) -> Volume:
         if scale not in self._reduced:
             finer = self.reduced(scale / 2) if scale > 2 else self.volume
-            self._reduced[scale] = finer.reduced(scale, 0.45 * scale)
+            self._reduced[scale] = finer.reduced(scale, BLUR * scale if scale > 1 else 0)
         return self._reduced[scale]
 
-    def edges(self, scale: float, noise: float, **k: float) -> EdgeField:
-        volume = self.reduced(scale) if scale > 1 else self.volume.reduced(1, k.pop("blur", 0.0))
-        return EdgeField.of(volume, self.outline, noise=noise, **k)
+    def edges(self, scale: float, noise: float) -> EdgeField:
+        return EdgeField.of(self.reduced(scale), self.outline, noise=noise)
+
+
+def _foreground(image: Image) -> tuple[Volume, Outline]:
+    volume = Volume.of(image)
+    outline = Outline.of(volume)
+    return outline.trim(volume), outline
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,10 +45,7 @@ class ImagePair:
     @classmethod
     def of(cls, fixed: Image, moving: Image, space: Workspace | None = None) -> Self:
         """In `space`, or else around the fixed foreground at the coarser image's resolution."""
-        whole = Volume.of(fixed), Volume.of(moving)
-        ours, theirs = (volume.trimmed() for volume in whole)
+        (ours, our_outline), (theirs, their_outline) = threads.each(_foreground, (fixed, moving))
         voxel = max(ours.voxel, theirs.voxel)
         space = space or Workspace.around(ours.corners(), ours.affine, voxel, ours.ndim)
-        return cls(
-            space, Pyramid(ours, whole[0].outline, space), Pyramid(theirs, whole[1].outline, space)
-        )
+        return cls(space, Pyramid(ours, our_outline, space), Pyramid(theirs, their_outline, space))

@@ -6,13 +6,15 @@ cost's gradient by them. So the same term can drive the affine stage and the geo
 """
 
 from dataclasses import dataclass
-from typing import ClassVar, Protocol
+from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
 
 from varimg.grid import Array
 from varimg.kernels import costs
 from varimg.kernels.device import array_module
+from varimg.kernels.lattice import Lattice
+from varimg.kernels.separable import product
 
 
 class Term(Protocol):
@@ -34,7 +36,7 @@ def affine_jets(matrix: Array, points: Array) -> Array:
     columns[:, :3] = matrix[:3].T
     linear = np.zeros((4, 4, 4), np.float32)
     linear[:3, 3] = columns[:3]
-    jets = points @ xp.asarray(linear.reshape(4, 16))
+    jets = product(points, xp.asarray(linear.reshape(4, 16)))
     jets += xp.asarray(columns.ravel())
     return jets.reshape(-1, 4, 4)
 
@@ -47,6 +49,13 @@ class VolumeTerm:
     points: Array
     weight: float  # per point
     ndim: int
+    volume: float = 1.0  # that a point stands for
+
+    @classmethod
+    def on(cls, lattice: Lattice, stiffness: float, xp: Any = np) -> Self:
+        """With a point on every node, and `stiffness` per unit of volume."""
+        volume = lattice.spacing**lattice.ndim
+        return cls(lattice.nodes(xp), stiffness * volume, lattice.ndim, volume)
 
     def __call__(self, jets: Array) -> float:
-        return costs.volume_cost(jets, self.weight, self.ndim)
+        return costs.volume_cost(jets, self.weight, self.volume, self.ndim)

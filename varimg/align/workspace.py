@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from varimg.extract.edges import embed
+from varimg.extract.volume import embed
 from varimg.grid import Array, apply_affine
 from varimg.kernels.lattice import Lattice
 from varimg.maps.base import AffineMap

@@ -1,12 +1,13 @@
 """Peaks as fields of fourth moments, the angular channels that can tell crossings apart."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache, reduce
 from typing import Self
 
 import numpy as np
 
-from varimg.extract.edges import Volume
+from varimg.extract.peaks import lengths
+from varimg.extract.volume import Volume
 from varimg.grid import Array, apply_affine
 from varimg.kernels import separable
 from varimg.kernels.lattice import Lattice, gather, widen
@@ -15,12 +16,14 @@ _THIN = 10  # nodes, with the border
 
 
 def moments(vectors: Array) -> Array:
-    """|v| d⊗d⊗d⊗d of vectors v = |v| d (..., 3), as (5, ..., 3); see `varimg.kernels.fibres`."""
-    s, p = vectors * vectors, vectors * np.roll(vectors, -1, axis=-1)
-    scale = (s.sum(axis=-1, keepdims=True) + np.float32(1e-12)) ** -1.5
-    return (
-        np.stack([s * s, p * p, s * p, np.roll(s, -1, axis=-1) * p, np.roll(s, 1, axis=-1) * p])
-        * scale
+    """|v| d⊗d⊗d⊗d of vectors v = |v| d (N, 3), as (5, 3, N); see `varimg.kernels.fibres`."""
+    v = np.ascontiguousarray(vectors.T)
+    s, p = v * v, v * v[[1, 2, 0]]
+    square = s.sum(axis=0) + np.float32(1e-12)
+    scale = 1 / (square * np.sqrt(square))
+    heavy = p * scale
+    return np.stack(
+        [s * s * scale, p * heavy, s * heavy, s[[1, 2, 0]] * heavy, s[[2, 0, 1]] * heavy]
     )
 
 
@@ -34,7 +37,7 @@ def lobes() -> tuple[Array, Array]:
     golden = (1 + np.sqrt(5)) / 2
     seeds = [(2, 0, 0), *((golden, a, b / golden) for a in (1, -1) for b in (1, -1))]
     directions = np.array([np.roll(seed, k) for seed in seeds for k in range(3)]) / 2
-    return directions, np.linalg.inv(moments(directions).transpose(1, 0, 2).reshape(15, 15))
+    return directions, np.linalg.inv(moments(directions).reshape(15, 15).T)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,26 +48,32 @@ class MomentField:
     to_index: Array  # (4, 4)
 
     @classmethod
-    def of(cls, peaks: Array, affine: Array, spacing: float, sigma: float) -> Self:
-        """From peaks (X, Y, Z, K, 3), NaN where unknown, blurred and sampled `spacing` apart.
+    def of(cls, peaks: Array, affine: Array, scale: float) -> Self:
+        """From peaks (X, Y, Z, K, 3), NaN where unknown, with nodes about `scale` apart.
 
-        A border of one node repeats the moments as unknown.
+        Beyond what is known the moments go on, so that no edge lies there. A thin slab is the
+        exception: nothing else would keep the other side from sliding out of it.
         """
         known = np.isfinite(peaks[..., 0, 0])
-        present = known & peaks[..., 0, :].any(axis=-1)
+        present = lengths(peaks[..., 0, :]) > 0
         groups = []
         for group in reduce(np.add, map(moments, peaks[present].swapaxes(0, 1))):
             values = np.zeros((*known.shape, 4), np.float32)
-            values[present] = widen(group)
+            values[present] = widen(group.T)
             values[..., 3] = known
-            volume = Volume(values, None, affine, 3, "peaks").reduced(spacing, sigma)
-            share = volume.values[..., 3].copy()
-            values = volume.values / np.maximum(share, 1e-3)[..., None]
+            volume = Volume(values, None, affine, 3, "peaks")
+            volume = volume.reduced(scale, 0.45 * scale if scale > 1 else 0)
+            values, share = volume.values, volume.values[..., 3].copy()
+            if not known.all():
+                values = values + np.float32(1e-2) * separable.blur(values, 1.0)
+                values /= values[..., 3:] + np.float32(1e-9)
             values = np.pad(values, [(1, 1)] * 3 + [(0, 0)], "edge")
             values[..., 3] = np.pad(share, 1)
-            groups.append(values)
+            empty = [2 * (length < _THIN) for length in values.shape[:3]]
+            values = values if scale > 1 else unblurred(values)
+            groups.append(np.pad(values, [(n, n) for n in (*empty, 0)]))
         to_index = np.linalg.inv(volume.affine)
-        to_index[:3, 3] += 1
+        to_index[:3, 3] += np.add(empty, 1)
         return cls(np.stack(groups), to_index)
 
     def at(self, points: Array) -> tuple[Array, Array]:
@@ -74,10 +83,6 @@ class MomentField:
         nodes = widen(apply_affine(self.to_index.astype(np.float32), points[:, :3]))
         found = [gather(lattice, group, nodes) for group in self.values]
         return np.hstack([f[:, :3] for f in found]), np.clip(3 * found[0][:, 3] - 1.5, 0, 1)
-
-    def sharpened(self) -> Self:
-        """Such that sampling gives each node its own value, and not the spline's blur of it."""
-        return replace(self, values=np.stack([unblurred(group) for group in self.values]))
 
 
 def unblurred(field: Array) -> Array:

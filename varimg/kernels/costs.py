@@ -38,10 +38,11 @@ def edge_cost(
     own: float,
     stiffness: float,
 ) -> float:
-    """Σ w (|a|² + own |b|² − 2 ⟨a, b⟩) + stiffness · Σ volume · (det J + 1 / det J − 2).
+    """Σ w (|a|² + own |b|² − 2 ⟨a, b⟩) + `volume_cost`, with stiffness · volume for its weight.
 
     `edges` holds (a, w), the points' fourth lane their volume, and b is as in `sample_edges`. The
-    inner product is ⟨a, b⟩ = linear · a·b + binet · ((a·b)² − trace · (a·a)(b·b)).
+    inner product is ⟨a, b⟩ = linear · a·b + binet · ((a·b)² − trace · (a·a)(b·b)). A stiffness of
+    0 takes the wall away too.
     """
     mix = np.array([linear, binet, trace, own, stiffness], np.float32)
     frame = _columns(to_index)
@@ -58,6 +59,11 @@ def channel_cost(
     return over_particles("channel_cost", len(jets), fields, lattice.place, points, wanted, jets)
 
 
-def volume_cost(jets: Array, weight: float, ndim: int) -> float:
-    """weight · Σ (det J + 1 / det J − 2): (log det J)² near 1, and a wall before the map folds."""
-    return over_particles("volume_cost", len(jets), jets, np.float32(weight), ndim == 2)
+def volume_cost(jets: Array, weight: float, volume: float, ndim: int) -> float:
+    """Σ weight · (d + 1/d − 2) + volume · 60 · max(¼ − d, 0)², with d = det J.
+
+    The first part is (log d)² near 1. The second is a wall that stops the map before it folds,
+    however light the first is.
+    """
+    weights = np.float32(weight), np.float32(volume)
+    return over_particles("volume_cost", len(jets), jets, *weights, ndim == 2)

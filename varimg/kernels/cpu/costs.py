@@ -25,19 +25,22 @@ from varimg.kernels.cpu.spline import (
 
 ONE, TWO = np.float32(1), np.float32(2)
 CRUSHED = np.float32(0.05)  # below this det J the penalty goes on as a parabola, and stays finite
+WALL, WALL_STIFFNESS = np.float32(0.25), np.float32(60)
 
 
 @inline
-def _volume(jx: Quad, jy: Quad, jz: Quad, weight: float) -> Any:
-    """weight · (d + 1/d − 2) of d = det J, and its gradient by the columns of J."""
+def _volume(jx: Quad, jy: Quad, jz: Quad, weight: float, volume: float) -> Any:
+    """weight · (d + 1/d − 2) of d = det J, with the wall, and the gradient by J's columns."""
     yz = cross(jy, jz)
     d = dot(jx, yz)
     held = max(d, CRUSHED)
     inverse, below = ONE / held, d - held
     slope, bend = ONE - inverse * inverse, inverse * inverse * inverse * below
     cost = held + inverse - TWO + (slope + bend) * below
-    rate = weight * (slope + TWO * bend)
-    return weight * cost, yz * rate, cross(jz, jx) * rate, cross(jx, jy) * rate
+    squeezed = max(WALL - d, np.float32(0))
+    cost = weight * cost + volume * WALL_STIFFNESS * squeezed * squeezed
+    rate = weight * (slope + TWO * bend) - volume * TWO * WALL_STIFFNESS * squeezed
+    return cost, yz * rate, cross(jz, jx) * rate, cross(jx, jy) * rate
 
 
 @inline
@@ -52,11 +55,11 @@ def _soft_unit(g: Quad) -> Any:
 
 
 @loop
-def volume_cost(jets: Array, weight: float, flat: bool, start: int, stop: int) -> float:
+def volume_cost(jets: Array, weight: float, volume: float, flat: bool, start: int, stop: int) -> float:
     total = 0.0
     for i in range(start, stop):
         jx, jy, jz, _ = load_jet(jets, i)
-        cost, gx, gy, gz = _volume(jx, jy, _third(jz, flat), weight)
+        cost, gx, gy, gz = _volume(jx, jy, _third(jz, flat), weight, volume)
         store_jet(jets, i, gx, gy, gz, zero())
         total += cost
     return total
@@ -116,7 +119,8 @@ def edge_cost(
             by_g = (b * (of_b - of_b * bb + of_a * ab) - a * of_a) * (TWO * weight * shrink)
             by_y = project(mx, my, mz, project(dx, dy, dz, combine(jx, jy, jz, by_g)))
             gradient *= quad(1, 1, 1, 0)
-            penalty, vx, vy, vz = _volume(jx, jy, _third(jz, not box[5]), stiffness * points[i, 3])
+            volume, jz = points[i, 3], _third(jz, not box[5])
+            penalty, vx, vy, vz = _volume(jx, jy, jz, stiffness * volume, volume if stiffness else stiffness)
             vx += gradient * lane(by_g, 0)
             vy += gradient * lane(by_g, 1)
             vz += gradient * lane(by_g, 2)

@@ -1,0 +1,130 @@
+"""Grey values in a standard form: 3D (a 2D image is one plane deep), upright, from −1 to 1."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from varimg import threads
+from varimg.errors import InputError
+from varimg.grid import Array, Image, apply_affine
+from varimg.kernels import separable
+from varimg.kernels.separable import Band
+
+OUTLIERS = 0.02  # percent of the voxels at each end of the grey scale, which are clipped
+
+
+def embed(matrix: Array) -> Array:
+    """A 2D or 3D homogeneous matrix as a 3D one."""
+    kept = [0, 1, 3] if len(matrix) == 3 else [0, 1, 2, 3]
+    result = np.eye(4)
+    result[np.ix_(kept, kept)] = matrix
+    return result
+
+
+def index_map(steps: Array, starts: Array) -> Array:
+    """The matrix (4, 4) of i ↦ starts + steps · i."""
+    matrix = np.diag([*steps, 1.0])
+    matrix[:3, 3] = starts
+    return matrix
+
+
+@dataclass(frozen=True, eq=False)
+class Volume:
+    """Grey `values` (X, Y, Z), which are 0 where `known` is; `known` is None if all of them are."""
+
+    values: Array
+    known: Array | None
+    affine: Array  # (4, 4), from indices
+    ndim: int
+    name: str
+    variance: float = 0.0  # of the blur that it has been through
+
+    @classmethod
+    def of(cls, image: Image) -> Self:
+        """With grey values from −1 to 1, and axes in the order and sense nearest to the world's."""
+        ndim = image.grid.ndim
+        values, affine = _upright(np.atleast_3d(image.values), embed(image.grid.affine), ndim)
+        known = np.isfinite(values)
+        whole = bool(known.all())
+        present = values.ravel() if whole else values[known]
+        if not present.size:
+            raise InputError(f"{image.name} has no known voxel: all are NaN or outside its mask.")
+        ends = np.sort(present[:: present.size // 200_003 + 1])
+        spared = int(len(ends) * OUTLIERS / 100)
+        low, high = float(ends[spared]), float(ends[-1 - spared])
+        if low == high:
+            low, high = float(present.min()), float(present.max())
+        if low == high:
+            raise InputError(f"{image.name} is constant, so it has no edges to register.")
+        scaled = values - np.float32((low + high) / 2)
+        scaled *= np.float32(2 / (high - low))
+        scaled.clip(-1, 1, out=scaled)
+        if whole:
+            return cls(scaled, None, affine, ndim, image.name)
+        scaled[~known] = 0
+        return cls(scaled, known.astype(np.float32), affine, ndim, image.name)
+
+    @property
+    def spacing(self) -> Array:
+        return np.linalg.norm(self.affine[:3, :3], axis=0)
+
+    @property
+    def voxel(self) -> float:
+        """The side of a cube, or a square, of a voxel's size."""
+        return float(abs(np.linalg.det(self.affine[: self.ndim, : self.ndim])) ** (1 / self.ndim))
+
+    def corners(self) -> Array:
+        unit = np.indices((2, 2, 2)).reshape(3, -1).T
+        return apply_affine(self.affine, unit * (np.array(self.values.shape) - 1))
+
+    def transformed(self, matrix: Array) -> Self:
+        return replace(self, affine=matrix @ self.affine, variance=0.0)
+
+    def cropped(self, start: Array, stop: Array) -> Self:
+        box = tuple(map(slice, start, stop))
+        known = None if self.known is None else np.ascontiguousarray(self.known[box])
+        affine = self.affine @ index_map(np.ones(3), start)
+        return replace(
+            self, values=np.ascontiguousarray(self.values[box]), known=known, affine=affine
+        )
+
+    def reduced(self, spacing: float, sigma: float) -> Self:
+        """Blurred to `sigma` in all, and sampled about `spacing` apart where it is finer."""
+        values, known, steps, starts = self.values, self.known, np.ones(3), np.zeros(3)
+        more = np.sqrt(max(sigma**2 - self.variance, 0)) / self.spacing
+        for axis, length in enumerate(values.shape[: self.ndim]):
+            step = min(spacing / self.spacing[axis], (length - 1) / 2)
+            steps[axis] = step if step > 1.2 else 1
+            count = int((length - 1) / steps[axis] + 1e-6) + 1
+            starts[axis] = (length - 1 - (count - 1) * steps[axis]) / 2
+            width = max(more[axis], 0.5) if steps[axis] > 1 else more[axis]
+            if width < 0.25:
+                continue
+            matrix = separable.gaussian_matrix(
+                starts[axis] + steps[axis] * np.arange(count), length, width
+            )
+            band = Band.of(matrix / matrix.sum(axis=1, keepdims=True))
+            values = separable.along(values, axis, band)
+            known = None if known is None else separable.along(known, axis, band)
+        affine = self.affine @ index_map(steps, starts)
+        variance = max(sigma**2, self.variance)
+        return replace(self, values=values, known=known, affine=affine, variance=variance)
+
+
+def _upright(values: Array, affine: Array, ndim: int) -> tuple[Array, Array]:
+    """Reorder and flip the axes, so that how a file stores them has no say in the result."""
+    cosines = np.abs(affine[:ndim, :ndim]) / np.linalg.norm(affine[:ndim, :ndim], axis=0)
+    order = [0, 1, 2]
+    for _ in range(ndim):
+        world, voxel = np.unravel_index(cosines.argmax(), cosines.shape)
+        order[world] = int(voxel)
+        cosines[world, :] = cosines[:, voxel] = -1
+    values, affine = values.transpose(order), affine[:, [*order, 3]]
+    flipped = np.diag(affine)[:3] < 0
+    turn = index_map(np.where(flipped, -1, 1), flipped * (np.array(values.shape) - 1))
+    values = np.flip(values, np.flatnonzero(flipped).tolist())
+    packed = np.empty(values.shape, np.float32)
+    # Sheet by sheet, a transposition stays within the cache.
+    threads.each(lambda y: np.copyto(packed[:, y], values[:, y]), threads.blocks(len(packed[0]), 4))
+    return packed, affine @ turn
