@@ -4,8 +4,9 @@
     python benchmarks/pair_sums.py [PARTICLES ...]
 
 Both sides use float32, all cores, a mesh's normals under the pushforward, one Gaussian, and the
-unoriented kernel. The cost grows with the number of RK4 steps, so one step is taken. PyKeOps gets
-its derivatives from autograd, as its own LDDMM tutorial does. Compilation is not timed.
+unoriented kernel. The cost grows with the number of RK4 steps, so one step is taken. PyKeOps is
+given Hamilton's equations as one fused sum, which is its faster form, and autograd makes the
+adjoint. Compilation is not timed.
 """
 
 import sys
@@ -38,14 +39,8 @@ def columns(values):
     return LazyTensor(values[None, :, :].contiguous())
 
 
-def hamiltonian(x, u, p, q):
-    scale = 2**0.5 / WIDTH
-    m = (q * u).sum(1)[:, None, None] * torch.eye(3) - u[:, :, None] * q[:, None, :]
-    m, x = scale * m.reshape(-1, 9), scale * x
-    z, mi, mk = rows(x) - columns(x), rows(m), columns(m)
-    a, b = columns(p) + mk.matvecmult(z), rows(p) - mi.matvecmult(z)
-    pairs = (-0.5 * z.sqnorm2()).exp() * ((a | b) + (mi | mk))
-    return 0.5 * pairs.sum(1, backend="CPU").sum()
+def generator(matrices):
+    return torch.einsum("iaa->i", matrices)[:, None, None] * torch.eye(3) - matrices.mT
 
 
 def product(one, other):
@@ -55,8 +50,19 @@ def product(one, other):
 
 
 def rate(state):
-    by_x, by_u, by_p, by_q = torch.autograd.grad(hamiltonian(*state), state, create_graph=True)[0]
-    return torch.stack([by_p, by_q, -by_x, -by_u])
+    x, u, p, q = state
+    scale = 2**0.5 / WIDTH
+    m = generator(q[:, :, None] * u[:, None, :]).reshape(-1, 9)
+    table = torch.cat([scale * x, p, scale * m], dim=1)
+    i, k = rows(table), columns(table)
+    z, mi, mk = i[0:3] - k[0:3], i[6:15], k[6:15]
+    a, b = k[3:6] + mk.matvecmult(z), i[3:6] - mi.matvecmult(z)
+    force = b.vecmatmult(mk) - a.vecmatmult(mi) - ((a | b) + (mi | mk)) * z
+    terms = (-0.5 * z.sqnorm2()).exp() * force.concat(a).concat(mk - a.tensorprod(z))
+    force, v, dv = terms.sum(1, backend="CPU").split([3, 3, 9], dim=1)
+    turning = generator(scale * dv.reshape(-1, 3, 3))
+    du, dq = torch.einsum("iab,ib->ia", turning, u), -torch.einsum("iba,ib->ia", turning, q)
+    return torch.stack([v, du, -scale * force, dq])
 
 
 def keops_evaluation(model, unknowns, target, norm):
@@ -71,7 +77,7 @@ def keops_evaluation(model, unknowns, target, norm):
     end = x, u / length, torch.tensor(model.weights)[:, None] * length
     target = [torch.tensor(values).reshape(len(values), -1) for values in target]
     distance = product(end, end) - 2 * product(end, target) + norm
-    energy = hamiltonian(*state) + DATA_WEIGHT * distance
+    energy = 0.5 * (momenta * k1[:2]).sum() + DATA_WEIGHT * distance
     energy.backward()
     return energy.item(), unknowns.grad.numpy()
 

@@ -235,6 +235,7 @@ def test_a_file_that_contradicts_itself_is_refused_by_name(name, old, new, tmp_p
 
 
 @pytest.mark.parametrize("name", [*TEXTS, "b.ply", "b.vtk", "b.stl", "b.tck"])
+@pytest.mark.filterwarnings("ignore::nibabel.streamlines.tractogram_file.HeaderWarning")
 @given(damage=DAMAGE)
 def test_damage_gives_a_usable_shape_or_one_line(name, damage, tmp_path):
     path = tmp_path / name
