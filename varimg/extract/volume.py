@@ -1,5 +1,6 @@
 """Grey values in a standard form: 3D (a 2D image is one plane deep), upright, from −1 to 1."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -51,7 +52,7 @@ class Volume:
         if not present.size:
             raise InputError(f"{image.name} has no known voxel: all are NaN or outside its mask.")
         ends = np.sort(present[:: present.size // 200_003 + 1])
-        spared = int(len(ends) * OUTLIERS / 100)
+        spared = min(math.ceil(len(ends) * OUTLIERS / 100), len(ends) // 10)
         low, high = float(ends[spared]), float(ends[-1 - spared])
         if low == high:
             low, high = float(present.min()), float(present.max())

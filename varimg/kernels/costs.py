@@ -42,7 +42,7 @@ def edge_cost(
 
     `edges` holds (a, w), the points' fourth lane their volume, and b is as in `sample_edges`. The
     inner product is ⟨a, b⟩ = linear · a·b + binet · ((a·b)² − trace · (a·a)(b·b)). A stiffness of
-    0 takes the wall away too.
+    0 takes the walls away too.
     """
     mix = np.array([linear, binet, trace, own, stiffness], np.float32)
     frame = _columns(to_index)
@@ -60,10 +60,11 @@ def channel_cost(
 
 
 def volume_cost(jets: Array, weight: float, volume: float, ndim: int) -> float:
-    """Σ weight · (d + 1/d − 2) + volume · 60 · max(¼ − d, 0)², with d = det J.
+    """Σ weight · (d + 1/d − 2) + volume · (60 (¼ − d)₊² + 0.3 (s − 3.5)₊²).
 
-    The first part is (log d)² near 1. The second is a wall that stops the map before it folds,
-    however light the first is.
+    Here d = det J and s² = |J|² + |J⁻¹|², which is 6 at rest. The first part is (log d)² near 1.
+    The others are walls, which stop a map before it folds or shears too far to be inverted on the
+    voxel grid, however light the first part is.
     """
     weights = np.float32(weight), np.float32(volume)
     return over_particles("volume_cost", len(jets), jets, *weights, ndim == 2)

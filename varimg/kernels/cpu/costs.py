@@ -25,22 +25,39 @@ from varimg.kernels.cpu.spline import (
 
 ONE, TWO = np.float32(1), np.float32(2)
 CRUSHED = np.float32(0.05)  # below this det J the penalty goes on as a parabola, and stays finite
-WALL, WALL_STIFFNESS = np.float32(0.25), np.float32(60)
+LEAST_VOLUME, VOLUME_WALL = np.float32(0.25), np.float32(60)
+MOST_STRAIN, STRAIN_WALL = np.float32(3.5), np.float32(0.3)
 
 
 @inline
 def _volume(jx: Quad, jy: Quad, jz: Quad, weight: float, volume: float) -> Any:
-    """weight · (d + 1/d − 2) of d = det J, with the wall, and the gradient by J's columns."""
-    yz = cross(jy, jz)
+    """One particle's share of `volume_cost`, and its gradient by the columns of J."""
+    yz, zx, xy = cross(jy, jz), cross(jz, jx), cross(jx, jy)
     d = dot(jx, yz)
     held = max(d, CRUSHED)
     inverse, below = ONE / held, d - held
     slope, bend = ONE - inverse * inverse, inverse * inverse * inverse * below
-    cost = held + inverse - TWO + (slope + bend) * below
-    squeezed = max(WALL - d, np.float32(0))
-    cost = weight * cost + volume * WALL_STIFFNESS * squeezed * squeezed
-    rate = weight * (slope + TWO * bend) - volume * TWO * WALL_STIFFNESS * squeezed
-    return cost, yz * rate, cross(jz, jx) * rate, cross(jx, jy) * rate
+    squeezed = max(LEAST_VOLUME - d, np.float32(0))
+    cost = weight * (held + inverse - TWO + (slope + bend) * below)
+    cost += volume * VOLUME_WALL * squeezed * squeezed
+    by_d = weight * (slope + TWO * bend) - volume * TWO * VOLUME_WALL * squeezed
+    norms = sums(jx * jx + jy * jy + jz * jz, yz * yz + zx * zx + xy * xy, zero())
+    # J⁻¹ is the cofactors over d. Below the volume's wall that one alone pushes back.
+    per_d2 = ONE / max(d, LEAST_VOLUME) ** 2
+    square = lane(norms, 0) + lane(norms, 1) * per_d2
+    if square <= MOST_STRAIN * MOST_STRAIN:
+        return cost, yz * by_d, zx * by_d, xy * by_d
+    strain = np.sqrt(square)
+    cost += volume * STRAIN_WALL * (strain - MOST_STRAIN) ** 2
+    rate = volume * TWO * STRAIN_WALL * (strain - MOST_STRAIN) / strain
+    if d > LEAST_VOLUME:
+        by_d -= rate * lane(norms, 1) * per_d2 * inverse
+    return (
+        cost,
+        yz * by_d + (jx + (cross(zx, jz) + cross(jy, xy)) * per_d2) * rate,
+        zx * by_d + (jy + (cross(xy, jx) + cross(jz, yz)) * per_d2) * rate,
+        xy * by_d + (jz + (cross(yz, jy) + cross(jx, zx)) * per_d2) * rate,
+    )
 
 
 @inline
