@@ -42,16 +42,17 @@ def _volume(jx: Quad, jy: Quad, jz: Quad, weight: float, volume: float) -> Any:
     cost += volume * VOLUME_WALL * squeezed * squeezed
     by_d = weight * (slope + TWO * bend) - volume * TWO * VOLUME_WALL * squeezed
     norms = sums(jx * jx + jy * jy + jz * jz, yz * yz + zx * zx + xy * xy, zero())
-    # J⁻¹ is the cofactors over d. Below the volume's wall that one alone pushes back.
-    per_d2 = ONE / max(d, LEAST_VOLUME) ** 2
+    # J⁻¹ is the cofactors over d. Behind the volume's wall d levels off, so that this stays finite.
+    depth = min(squeezed, LEAST_VOLUME) / LEAST_VOLUME
+    per_d = ONE / (max(d, np.float32(0)) + depth * depth * LEAST_VOLUME / TWO)
+    per_d2 = per_d * per_d
     square = lane(norms, 0) + lane(norms, 1) * per_d2
     if square <= MOST_STRAIN * MOST_STRAIN:
         return cost, yz * by_d, zx * by_d, xy * by_d
     strain = np.sqrt(square)
     cost += volume * STRAIN_WALL * (strain - MOST_STRAIN) ** 2
     rate = volume * TWO * STRAIN_WALL * (strain - MOST_STRAIN) / strain
-    if d > LEAST_VOLUME:
-        by_d -= rate * lane(norms, 1) * per_d2 * inverse
+    by_d -= rate * lane(norms, 1) * per_d2 * per_d * (ONE - depth)
     return (
         cost,
         yz * by_d + (jx + (cross(zx, jz) + cross(jy, xy)) * per_d2) * rate,
@@ -72,7 +73,9 @@ def _soft_unit(g: Quad) -> Any:
 
 
 @loop
-def volume_cost(jets: Array, weight: float, volume: float, flat: bool, start: int, stop: int) -> float:
+def volume_cost(
+    jets: Array, weight: float, volume: float, flat: bool, start: int, stop: int
+) -> float:
     total = 0.0
     for i in range(start, stop):
         jx, jy, jz, _ = load_jet(jets, i)
@@ -137,7 +140,9 @@ def edge_cost(
             by_y = project(mx, my, mz, project(dx, dy, dz, combine(jx, jy, jz, by_g)))
             gradient *= quad(1, 1, 1, 0)
             volume, jz = points[i, 3], _third(jz, not box[5])
-            penalty, vx, vy, vz = _volume(jx, jy, jz, stiffness * volume, volume if stiffness else stiffness)
+            penalty, vx, vy, vz = _volume(
+                jx, jy, jz, stiffness * volume, volume if stiffness else stiffness
+            )
             vx += gradient * lane(by_g, 0)
             vy += gradient * lane(by_g, 1)
             vz += gradient * lane(by_g, 2)
