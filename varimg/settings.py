@@ -8,6 +8,7 @@ from varimg.errors import InputError
 TRANSFORMS = ("rigid", "affine", "diffeomorphic")
 IMAGE_KERNELS = ("auto", "binet", "oriented", "reversed", "linear")
 TOOLS = ("itk", "fsl", "mrtrix")  # that a transform can be written for
+PLUGINS = ("MultiProc", "SLURM", "SGE")  # of Nipype, that a pipeline can run on
 QUALITIES = ("fast", "default", "best")
 
 

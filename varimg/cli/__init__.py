@@ -26,6 +26,7 @@ COMMANDS = (
     "apply",
     "jacobian",
     "export",
+    "pipeline",
     "data",
     "demo",
 )

@@ -36,6 +36,12 @@ def add_registration(parser: ArgumentParser) -> Any:
         metavar="TRANSFORM",
         help="start here instead of searching: a transform, or 'identity' to trust the headers",
     )
+    add_settings(group)
+    return group
+
+
+def add_settings(group: Any) -> None:
+    """--transform, --smoothness and --quality."""
     group.add_argument(
         "--transform",
         choices=TRANSFORMS,
@@ -55,7 +61,6 @@ def add_registration(parser: ArgumentParser) -> Any:
         default=Settings.quality,
         help="speed against accuracy (default: %(default)s)",
     )
-    return group
 
 
 def registration_options(arguments: Namespace) -> dict[str, Any]:

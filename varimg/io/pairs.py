@@ -1,0 +1,67 @@
+"""A table of pairs of images to register."""
+
+import os
+import re
+import warnings
+from collections import Counter
+from pathlib import Path
+
+from varimg.errors import InputError, VarimgWarning
+from varimg.io.faults import PathLike
+from varimg.io.text import read_table
+
+_ROLES = ("fixed", "moving", "fixed_mask", "moving_mask", "initial")
+_MAX_LABEL = 200  # bytes; a label names a folder
+
+
+def read_pairs(path: PathLike) -> dict[str, dict[str, Path]]:
+    """By label, each row's files by their role. Relative paths start at the table's folder."""
+    table = read_table(path, lambda keys: {"fixed", "moving"} <= set(keys))
+    if not table.header or not table.rows:
+        raise InputError(f"{path} needs a header with 'fixed' and 'moving', and a row below it.")
+    for key, count in Counter(filter(None, table.header)).items():
+        if key not in (*_ROLES, "label"):
+            message = (
+                f"{path}: the column {key!r} is not used; known are label, {', '.join(_ROLES)}."
+            )
+            warnings.warn(message, VarimgWarning, stacklevel=2)
+        elif count > 1:
+            raise InputError(f"{path} has {count} columns named {key!r}. Keep one.")
+    rows = [{k: cell for k, cell in zip(table.header, r, strict=False) if cell} for r in table.rows]
+    folder, pairs, lines = Path(path).absolute().parent, {}, dict[str, int]()
+    for row, line, derived in zip(rows, table.lines, _derived_labels(rows), strict=True):
+        label = row.get("label", derived)
+        if (
+            re.search(r"^\.|[/\\]", label)
+            or not label.isprintable()
+            or len(label.encode()) > _MAX_LABEL
+        ):
+            raise InputError(
+                f"{path}, line {line}: {label!r} cannot name a folder. Give the row a short label "
+                "without slashes or a leading dot."
+            )
+        if (first := lines.setdefault(label.casefold(), line)) != line:
+            raise InputError(
+                f"{path}, lines {first} and {line} would both be called {label!r}. Give each its "
+                "own name in a column 'label'."
+            )
+        pairs[label] = {role: _file(folder, row[role]) for role in _ROLES if role in row}
+    return pairs
+
+
+def _file(folder: Path, cell: str) -> Path:
+    path = folder / os.path.expanduser(cell)  # noqa: PTH111 - Path's raises for an unknown user
+    return path if os.path.lexists(path) else Path(str(path).replace("\\", "/"))
+
+
+def _derived_labels(rows: list[dict[str, str]]) -> list[str]:
+    """'MOVING_to_FIXED', with as many folders before each name as it takes to tell them apart."""
+    sides = []
+    for side in ("moving", "fixed"):
+        paths = [tuple(re.findall(r"[^/\\]*[^/\\.]", row.get(side, ""))) for row in rows]
+        for depth in range(1, max(map(len, paths)) + 2):
+            names = ["_".join(parts[-depth:]) for parts in paths]
+            if len(set(names)) == len(set(paths)):
+                break
+        sides.append([re.sub(r"(?i)\.[a-z]\w*(\.gz)?$", "", name).lstrip(".") for name in names])
+    return [f"{moving}_to_{fixed}" for moving, fixed in zip(*sides, strict=True)]

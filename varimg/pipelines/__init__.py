@@ -1,0 +1,31 @@
+"""Nipype interfaces and workflows. They need the extra: `pip install 'varimg[nipype]'`."""
+
+import os
+from importlib import import_module
+
+# Otherwise Nipype asks a server for its latest version, which stalls on a compute node.
+os.environ.setdefault("NIPYPE_NO_ET", "1")
+
+_PUBLIC = {
+    "Apply": "interfaces",
+    "Peaks": "interfaces",
+    "Register": "interfaces",
+    "RegisterDWI": "interfaces",
+    "RegisterPeaks": "interfaces",
+    "RegisterShapes": "interfaces",
+    "diffusion_workflow": "diffusion",
+    "multimodal_workflow": "multimodal",
+    "pairs_workflow": "pairs",
+    "run_workflow": "running",
+}
+__all__ = list(_PUBLIC)
+
+
+def __getattr__(name: str) -> object:
+    if name not in _PUBLIC:
+        raise AttributeError(f"module 'varimg.pipelines' has no attribute {name!r}")
+    return getattr(import_module(f"varimg.pipelines.{_PUBLIC[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,111 @@
+"""Each diffusion scan to a reference subject's by their peaks, and its b=0 to its own T1w."""
+
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from varimg.errors import InputError, VarimgWarning
+from varimg.io.faults import PathLike, existing_file
+from varimg.pipelines.bids import Dataset, Source, as_label, entities, nearest_t1w, to_t1w
+from varimg.pipelines.interfaces import Apply, Peaks, RegisterPeaks, Tensors
+from varimg.pipelines.plan import Options, Pipeline, Plan, Port
+from varimg.pipelines.publish import Target
+from varimg.settings import TRANSFORMS, check_choice
+
+# By port: the suffix, further entities, and a description.
+_MAPS: dict[str, tuple[str, dict[str, str], str]] = {
+    "peaks": ("dwimap", {"param": "peaks"}, "Up to three peaks a voxel, in MRtrix's layout."),
+    "tensors": ("dwimap", {"param": "tensor"}, "Tensors in mm²/s, in NIfTI's and ANTs' layout."),
+    "fa": ("FA", {}, "The fractional anisotropy of the tensors as they were fitted."),
+}
+
+
+def diffusion_workflow(
+    bids_dir: PathLike,
+    out_dir: PathLike,
+    *,
+    reference_label: str,
+    participant_label: Iterable[str] | None = None,
+    subject_transform: str = "rigid",
+    **options: Any,
+) -> Pipeline:
+    """The Nipype workflow of `varimg pipeline diffusion`, whose options are its keywords."""
+    check_choice("subject_transform", subject_transform, TRANSFORMS)
+    pipeline = Pipeline("diffusion", out_dir, Options(**options))
+    dataset = Dataset(bids_dir, out_dir, participant_label, also=reference_label)
+    reference = _scans(dataset, dataset.known(reference_label))[0]
+    existing_file(reference.path)
+    tables = dataset.gradients(reference)
+    dataset.describe()
+    for subject in dataset.subjects:
+        plan = Plan(pipeline, f"sub-{subject}", [])
+        with plan.part(f"sub-{subject}_dwi"):
+            scans, t1ws = _scans(dataset, subject), dataset.scans(subject, "T1w")
+            if not t1ws:
+                message = f"sub-{subject} has no T1w, so its b=0 is not registered to one."
+                warnings.warn(message, VarimgWarning, stacklevel=2)
+            # A node for each subject, so that subjects can run as jobs that share nothing.
+            fixed = plan.step(
+                "reference", Peaks(), [reference.path], scan=reference.path, gradients=tables
+            )
+            for scan in scans:
+                with plan.part(scan.name("dwi")):
+                    maps = _fit(plan, scan, dataset.gradients(scan), fixed, reference)
+                    _to_reference(plan, scan, maps, (fixed, "peaks"), reference)
+                    if t1ws:
+                        with plan.part(scan.between("dwi", "T1w")):
+                            t1w = nearest_t1w(scan, t1ws)
+                            to_t1w(plan, scan, t1w, maps["b0"], "S0map", subject_transform)
+    return pipeline
+
+
+def _scans(dataset: Dataset, subject: str) -> list[Source]:
+    scans = dataset.scans(subject, "dwi")
+    if not scans:
+        raise InputError(f"{dataset.root / f'sub-{subject}'} has no diffusion scan.")
+    return scans
+
+
+def _target(scan: Source, port: str, reference: Source | None = None) -> Target:
+    suffix, more, description = _MAPS[port]
+    space = {"space": _space(reference)} if reference else {}
+    return scan.image(scan.name(suffix, **space, **more), description, reference and reference.uri)
+
+
+def _space(reference: Source) -> str:
+    return as_label(f"sub{entities(reference.path)['sub']}")
+
+
+def _fit(
+    plan: Plan, scan: Source, tables: list[str], fixed: Any, reference: Source
+) -> dict[str, Port]:
+    label, grid = scan.name("dwi"), [existing_file(scan.path)]
+    inputs = {"scan": scan.path, "gradients": tables}
+    peaks = fixed if scan == reference else plan.step(f"{label}_peaks", Peaks(), grid, **inputs)
+    tensors = plan.step(f"{label}_tensors", Tensors(), grid, **inputs)
+    maps = {
+        "peaks": (peaks, "peaks"),
+        **{port: (tensors, port) for port in ("tensors", "fa", "b0")},
+    }
+    plan.publish(label, [(maps[port], _target(scan, port)) for port in _MAPS])
+    return maps
+
+
+def _to_reference(
+    plan: Plan, scan: Source, maps: dict[str, Port], fixed: Port, reference: Source
+) -> None:
+    label, grids = scan.between("dwi", _space(reference)), [reference.path, scan.path]
+    files: list[tuple[Port | Path, Target]] = []
+    node = None
+    if scan != reference:
+        interface = RegisterPeaks(write_composite_transform=True)
+        node = plan.register(label, interface, grids, fixed_image=fixed, moving_image=maps["peaks"])
+        files = scan.transforms(node, "dwi", _space(reference), reference.uri)
+        maps = {**maps, "peaks": (node, "warped_image")}
+        for port, kind in (("tensors", "tensor-ants"), ("fa", "image")):
+            inputs = {"input_image": maps[port], "transforms": (node, "native_transform")}
+            step = plan.step(f"{label}_{port}", Apply(kind=kind), grids, **inputs)
+            maps[port] = step, "output_image"
+    files += [(maps[port], _target(scan, port, reference)) for port in _MAPS]
+    plan.publish(label, files, node)

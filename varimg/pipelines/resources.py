@@ -1,0 +1,40 @@
+"""How much memory a step takes at its peak, from the headers of its inputs."""
+
+import math
+import warnings
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, cast
+
+import nibabel as nib
+
+from varimg.errors import InputError
+from varimg.io.images import read_image
+
+_BASE = 0.6  # GB: Python, the libraries, and the compiler on a first run
+# Bytes for each voxel of the largest grid, and for each value of a scan.
+_BYTES = {
+    "Register": (200, 0),
+    "RegisterPeaks": (900, 0),
+    "Peaks": (200, 10),
+    "Tensors": (200, 6),
+    "Apply": (200, 0),
+}
+
+
+def memory_gb(interface: Any, images: list[Path]) -> float:
+    """`images` are the files whose grids the step works on."""
+    for_voxel, for_value = _BYTES[type(interface).__name__]
+    shapes = [tuple(map(int, _shape(path))) for path in images]
+    needed = max(for_voxel * math.prod(s[:3]) + for_value * math.prod(s) for s in shapes)
+    return round(_BASE + needed / 2**30, 2)
+
+
+def _shape(path: Path) -> tuple[int, ...]:
+    """Empty for a file that cannot be read: its step will say why."""
+    with warnings.catch_warnings(action="ignore"):
+        with suppress(Exception):
+            return cast(Any, nib.load(path)).shape
+        with suppress(InputError):
+            return read_image(path).grid.shape
+    return ()
