@@ -8,7 +8,7 @@ import numpy as np
 
 from varimg.align.chain import ChainBuilder
 from varimg.align.fibres_pair import ORIENTED, FibrePair, Fibres, check_compared, correlation
-from varimg.align.fibres_start import find_start, fit_affine
+from varimg.align.fibres_start import fit_affine
 from varimg.align.outcome import Alignment, Level, Progress, no_progress
 from varimg.align.terms import VolumeTerm
 from varimg.maps.base import AffineMap, Chain
@@ -54,9 +54,9 @@ def align_fibres(
     coarsest = max(round(math.log2(space.size / COARSEST_CELLS)), 1)
     coarse = [2.0**power for power in range(coarsest, 0, -1)]
 
-    matrix = space.enter(initial) if initial else find_start(pair, coarse[0])
+    start = space.enter(initial) if initial else None
     scales = coarse[:1] if deformable else [*coarse, 1.0]
-    matrix, mixes, levels = fit_affine(pair, matrix, scales, rigid=settings.transform == "rigid")
+    matrix, mixes, levels = fit_affine(pair, start, scales, rigid=settings.transform == "rigid")
     affine = space.leave(matrix)
     signs = {name: "oriented" if mix is ORIENTED else "binet" for name, mix in mixes.items()}
     choices: dict[str, object] = {"edges": {n: signs.get(n, "unused") for n in fixed.images}}
@@ -74,15 +74,14 @@ def align_fibres(
         if not index or scale != stages[index - 1].scale:
             fields = pair.fields(scale, matrix)
         points = pair.particles(2 * scale, density, turn=index)
-        terms = fields.terms(mixes, points, chain.jets(points))
+        terms = fields.terms(mixes, points, chain.jets)
         check_compared(pair, terms)
         # What no map can explain, be it noise or another anatomy, should not be chased.
-        agreement = np.mean([correlation(term, chain.jets(term.points)) for term in terms])
+        agreement = np.mean([correlation(term, chain.jets) for term in terms])
         mismatch = max(1 - float(agreement), LEAST_MISMATCH)
-        probes = space.lattice(spacing, 0).nodes()
         energies = chain.extend(
             LatticeKernel(space.lattice(spacing, 1.5), tuple(w * spacing for w in WIDTHS), GAINS),
-            [*terms, VolumeTerm(probes, VOLUME_STIFFNESS * spacing**3, 3)],
+            [*terms, VolumeTerm.on(space.lattice(spacing, 0), VOLUME_STIFFNESS)],
             steps=STEPS,
             stiffness=STIFFNESS * spacing * mismatch * settings.smoothness,
             iterations=iterations,

@@ -9,14 +9,14 @@ from scipy import ndimage
 
 from varimg import threads
 from varimg.align.edge_terms import AngularMix, EdgeTerm, edges_at, own_edges, weighted
-from varimg.align.fibres_term import FibreTerm, angular_powers
+from varimg.align.fibres_term import FibreTerm, JetsAt, angular_powers
 from varimg.align.image_pair import ImagePair
 from varimg.align.linear import THIN
 from varimg.align.particles import particles
 from varimg.align.workspace import Workspace
 from varimg.errors import InputError
 from varimg.extract.edges import EdgeField, Outline
-from varimg.extract.moments import MomentField, unblurred
+from varimg.extract.moments import MomentField, PeakField, unblurred
 from varimg.extract.peaks import lengths
 from varimg.extract.volume import Volume
 from varimg.grid import Array, Grid, Image
@@ -46,30 +46,33 @@ class Fibres:
 class Fields:
     """Both sides at one scale, the moving one as seen through a matrix."""
 
-    moments: tuple[MomentField, MomentField]
+    fixed: MomentField | PeakField
+    moving: MomentField
     edges: dict[str, tuple[EdgeField, EdgeField]]
 
-    def fibre_term(self, points: Array, jets: Array, orders: tuple[float, ...] = ()) -> FibreTerm:
-        return FibreTerm.of(points, jets, *self.moments, angular_powers(*(orders or ORDERS)))
+    def fibre_term(
+        self, points: Array, jets_at: JetsAt, orders: tuple[float, float, float] = ORDERS
+    ) -> FibreTerm:
+        return FibreTerm.of(points, jets_at, self.fixed, self.moving, angular_powers(*orders))
 
-    def edge_term(self, name: str, mix: AngularMix, points: Array, jets: Array) -> EdgeTerm:
+    def edge_term(self, name: str, mix: AngularMix, points: Array, jets_at: JetsAt) -> EdgeTerm:
         ours, theirs = self.edges[name]
-        edges = weighted(own_edges(ours, points), points, mix, edges_at(theirs, jets))
+        edges = weighted(own_edges(ours, points), points, mix, edges_at(theirs, jets_at(points)))
         known = edges[:, 3] > 0
         return EdgeTerm(points[known], edges[known], theirs, mix)
 
     def terms(
-        self, mixes: dict[str, AngularMix], points: Array, jets: Array
+        self, mixes: dict[str, AngularMix], points: Array, jets_at: JetsAt
     ) -> list[FibreTerm | EdgeTerm]:
         """The fibres' term and those of the images in `mixes`, where both sides are known."""
-        terms: list[FibreTerm | EdgeTerm] = [self.fibre_term(points, jets)]
-        terms += [self.edge_term(name, mix, points, jets) for name, mix in mixes.items()]
+        terms: list[FibreTerm | EdgeTerm] = [self.fibre_term(points, jets_at)]
+        terms += [self.edge_term(name, mix, points, jets_at) for name, mix in mixes.items()]
         return [term for term in terms if len(term.points)]
 
 
-def correlation(term: FibreTerm | EdgeTerm, jets: Array) -> float:
-    """The cosine between a term's two varifolds, under the map with `jets` at its points."""
-    own, shared, other = term.products(jets) if len(jets) else (0, 0, 0)
+def correlation(term: FibreTerm | EdgeTerm, jets_at: JetsAt) -> float:
+    """The cosine between a term's two varifolds under a map."""
+    own, shared, other = term.products(jets_at(term.points)) if len(term.points) else (0, 0, 0)
     return shared / math.sqrt(own * other) if own > 0 and other > 0 else 0.0
 
 
@@ -101,8 +104,11 @@ class FibrePair:
 
     def fields(self, scale: float, matrix: Array) -> Fields:
         """At `scale` working voxels. At 1 nothing is blurred, for blur does not bend with a map."""
-        views = zip(self._peaks, (np.eye(4), matrix), strict=True)
-        ours, theirs = threads.each(lambda view: self._moments(*view, scale), views)
+        ours, theirs = self._seen(self._peaks[0], np.eye(4)), self._seen(self._peaks[1], matrix)
+        moments = threads.each(
+            lambda side: MomentField.of(side.values, side.affine, scale),
+            [ours, theirs] if scale > 1 else [theirs],
+        )
 
         def both(pair: ImagePair) -> tuple[EdgeField, EdgeField]:
             found = [side.edges(scale, NOISE) for side in (pair.fixed, pair.moving)]
@@ -110,16 +116,16 @@ class FibrePair:
                 found = [replace(field, values=unblurred(field.values)) for field in found]
             return found[0], found[1].seen_through(matrix)
 
-        return Fields((ours, theirs), {name: both(pair) for name, pair in self.images.items()})
+        edges = dict(zip(self.images, threads.each(both, self.images.values()), strict=True))
+        return Fields(moments[0] if scale > 1 else ours, moments[-1], edges)
 
-    def _moments(self, peaks: Image, matrix: Array, scale: float) -> MomentField:
+    def _seen(self, peaks: Image, matrix: Array) -> PeakField:
+        """The peaks in the workspace, pulled back through `matrix`."""
         to_space = np.linalg.inv(matrix) @ self.space.from_world
         vectors = peaks.values.reshape(-1, 3)
         turned = vectors @ to_space[:3, :3].T.astype(np.float32)
         turned *= (lengths(vectors) / (lengths(turned) + np.float32(1e-20)))[:, None]
-        return MomentField.of(
-            turned.reshape(peaks.values.shape), to_space @ peaks.grid.affine, scale
-        )
+        return PeakField(turned.reshape(peaks.values.shape), to_space @ peaks.grid.affine)
 
 
 def check_compared(pair: FibrePair, terms: list[FibreTerm | EdgeTerm]) -> None:

@@ -1,9 +1,11 @@
 """The rigid and affine map between two sets of fibres, and which edges may help from there on."""
 
 import time
+from functools import partial
 
 import numpy as np
 
+from varimg import threads
 from varimg.align import linear, search
 from varimg.align.edge_terms import AngularMix
 from varimg.align.fibres_pair import (
@@ -24,43 +26,15 @@ MOST_PARTICLES = 20_000
 _DIRECTIONS_ONLY = (0.0, 1.0, 1.0)
 
 
-def find_start(pair: FibrePair, scale: float) -> Array:
-    """The rigid match whose fibres agree best, from the headers, the centres or the edges."""
-    space = pair.space
-    centred = np.eye(4)
-    ours, theirs = (
-        side.peaks.grid.to_world(np.argwhere(side.present).mean(axis=0))
-        for side in (pair.fixed, pair.moving)
-    )
-    centred[:3, 3] = space.from_world[:3, :3] @ (theirs - ours)
-    starts = [np.eye(4), centred]
-    for images in list(pair.images.values())[:1]:
-        starts.append(fit_linear(images, None, rigid=True, finest=np.inf)[0])
-    fields, points = pair.fields(scale, np.eye(4), edges=False), _particles(pair, 1.5 * scale)
-
-    def tried(start: Array) -> tuple[float, Array]:
-        term = fields.fibre_term(points, affine_jets(start, points))
-        if not len(term.points):
-            return -np.inf, start
-        matrix, _ = linear.refine(space, [term], start, rigid=True, scale=scale, iterations=15)
-        term = fields.fibre_term(points, affine_jets(matrix, points), _DIRECTIONS_ONLY)
-        # A small overlap agrees by chance.
-        overlap = float(term.masses[:, -1].sum() / points[:, 3].sum())
-        agreement = correlation(term, affine_jets(matrix, term.points))
-        return agreement * overlap**0.25 * search.turn_prior(matrix), matrix
-
-    return max(map(tried, starts), key=lambda scored: scored[0])[1]
-
-
 def fit_affine(
-    pair: FibrePair, matrix: Array, scales: list[float], *, rigid: bool
+    pair: FibrePair, start: Array | None, scales: list[float], *, rigid: bool
 ) -> tuple[Array, dict[str, AngularMix], list[Level]]:
-    """Refine `matrix` (4, 4) at each of the `scales`. Also returns the edges that were used."""
+    """The matrix (4, 4), refined at each of the `scales`, and the edges that were used."""
     levels = []
 
     def refined(fields: Fields, mixes: dict[str, AngularMix], start: Array, scale: float) -> Array:
         began, points = time.perf_counter(), _particles(pair, scale)
-        terms = fields.terms(mixes, points, affine_jets(start, points))
+        terms = fields.terms(mixes, points, partial(affine_jets, start))
         check_compared(pair, terms)
         found, energies = linear.refine(
             pair.space, terms, start, rigid=rigid, scale=scale, iterations=30
@@ -69,28 +43,60 @@ def fit_affine(
         levels.append(Level(name, scale * pair.space.voxel, energies, seconds))
         return found
 
-    # The fibres alone get near enough to judge the edges.
-    coarsest = pair.fields(scales[0], np.eye(4))
-    matrix = refined(coarsest, {}, matrix, scales[0])
-    mixes = _choose_edges(pair, coarsest, scales[0], matrix)
+    coarsest, points = pair.fields(scales[0], np.eye(4)), _particles(pair, scales[0])
+    matrix = _find_start(pair, coarsest, scales[0]) if start is None else start
+    mixes = _choose_edges(coarsest, points, matrix)
     matrix = refined(coarsest, mixes, matrix, scales[0])
+    if (nearer := _choose_edges(coarsest, points, matrix)) != mixes:
+        mixes = nearer
+        matrix = refined(coarsest, mixes, matrix, scales[0])
     for scale in scales[1:]:
         matrix = refined(pair.fields(scale, np.eye(4)), mixes, matrix, scale)
     return matrix, mixes, levels
 
 
-def _choose_edges(
-    pair: FibrePair, fields: Fields, scale: float, matrix: Array
-) -> dict[str, AngularMix]:
+def _find_start(pair: FibrePair, fields: Fields, scale: float) -> Array:
+    """The best rigid match: the edges' own, or the fibres' from the headers or from the centres."""
+    space, points = pair.space, _particles(pair, 1.5 * scale)
+    ours, theirs = (
+        side.peaks.grid.to_world(np.argwhere(side.present).mean(axis=0))
+        for side in (pair.fixed, pair.moving)
+    )
+    centred = np.eye(4)
+    centred[:3, 3] = space.from_world[:3, :3] @ (theirs - ours)
+
+    def by_fibres(start: Array) -> Array:
+        terms = fields.terms({}, points, partial(affine_jets, start))
+        return linear.refine(space, terms, start, rigid=True, scale=scale, iterations=15)[0]
+
+    def score(matrix: Array) -> float:
+        jets_at = partial(affine_jets, matrix)
+        fibres = fields.fibre_term(points, jets_at, _DIRECTIONS_ONLY)
+        agreement = correlation(fibres, jets_at)
+        for name in fields.edges:
+            agreement += (
+                correlation(fields.edge_term(name, UNORIENTED, points, jets_at), jets_at) / 2
+            )
+        overlap = float(fibres.points[:, 3].sum())  # a small one agrees by chance
+        return agreement * overlap**0.25 * search.turn_prior(matrix)
+
+    starts = threads.each(by_fibres, [np.eye(4), centred])
+    for images in list(pair.images.values())[:1]:
+        starts.append(fit_linear(images, None, rigid=True, finest=np.inf)[0])
+    return max(starts, key=score)
+
+
+def _choose_edges(fields: Fields, points: Array, matrix: Array) -> dict[str, AngularMix]:
     """How to compare each image's edges: with their sign, without, or, for mere noise, not at all.
 
     Another b-value can reverse the contrast of the mean diffusion image.
     """
-    points = _particles(pair, scale)
-    jets, chosen = affine_jets(matrix, points), {}
+    jets_at, chosen = partial(affine_jets, matrix), {}
     for name in fields.edges:
-        terms = [fields.edge_term(name, mix, points, jets) for mix in (ORIENTED, UNORIENTED)]
-        signed, unsigned = (correlation(t, affine_jets(matrix, t.points)) for t in terms)
+        signed, unsigned = (
+            correlation(fields.edge_term(name, mix, points, jets_at), jets_at)
+            for mix in (ORIENTED, UNORIENTED)
+        )
         if max(signed, unsigned) > MIN_CORRELATION:
             chosen[name] = ORIENTED if signed > 0.8 * unsigned else UNORIENTED
     return chosen

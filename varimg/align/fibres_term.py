@@ -1,16 +1,18 @@
 """The distance between two fields of fibres, with the fixed ones turned by the map."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
 import numpy as np
 
-from varimg.extract.moments import MomentField, lobes, total_amplitude
+from varimg.extract.moments import MomentField, PeakField, total_amplitude
 from varimg.grid import Array
-from varimg.kernels.device import array_module
 from varimg.kernels.fibres import fibre_cost
-from varimg.kernels.lattice import widen
+
+# A map, as the function that gives its jets (N, 4, 4) at points (N, 4).
+JetsAt = Callable[[Array], Array]
 
 _EMPTY = 0.02  # of a typical amplitude
 
@@ -28,44 +30,44 @@ class FibreTerm:
     """
 
     relative: ClassVar[bool] = False
-    points: Array
-    lobes: Array  # (15, 4)
-    masses: Array  # (N, 16): the fixed fibres along the lobes, then the particle's weight
+    points: Array  # with their weight in the fourth lane
+    lobes: Array  # (N, K, 4): the fixed fibres' directions and amplitudes
     moving: MomentField
     powers: Array
 
     @classmethod
     def of(
-        cls, points: Array, jets: Array, fixed: MomentField, moving: MomentField, powers: Array
+        cls,
+        points: Array,
+        jets_at: JetsAt,
+        fixed: MomentField | PeakField,
+        moving: MomentField,
+        powers: Array,
     ) -> Self:
-        """On those `points` that have fibres and are known on both sides, under the map `jets`.
+        """On those `points` that have fibres and are known on both sides, under a map.
 
         The fixed amplitudes are scaled to the moving ones there.
         """
-        xp = array_module(points)
-        (ours, known), (theirs, also_known) = fixed.at(points), moving.at(jets[:, 3])
-        weights = points[:, 3] * known * also_known
-        amplitudes = total_amplitude(ours), total_amplitude(theirs)
-        kept = (weights > 0) & (amplitudes[0] + amplitudes[1] > _EMPTY)
-        own, other = (float(weights @ amplitude**2) for amplitude in amplitudes)
-        gain = math.sqrt(other / own) if own > 0 and other > 0 else 1.0
-        directions, to_masses = lobes()
-        masses = xp.empty((int(kept.sum()), 16), np.float32)
-        masses[:, :15] = ours[kept] @ xp.asarray(gain * to_masses, np.float32)
-        masses[:, 15] = weights[kept]
-        return cls(points[kept], xp.asarray(widen(directions)), masses, moving, powers)
+        points, lobes = fixed.lobes(points)
+        theirs, known = moving.at(jets_at(points)[:, 3])
+        points[:, 3] *= known
+        amplitudes = lobes[..., 3].sum(axis=1), total_amplitude(theirs)
+        own, other = (float(points[:, 3] @ amplitude**2) for amplitude in amplitudes)
+        lobes[..., 3] *= math.sqrt(other / own) if own > 0 and other > 0 else 1.0
+        kept = (points[:, 3] > 0) & (amplitudes[0] + amplitudes[1] > _EMPTY)
+        return cls(points[kept], lobes[kept], moving, powers)
 
     def __call__(self, jets: Array) -> float:
         field = self.moving
-        return fibre_cost(field.values, field.to_index, self.lobes, self.masses, jets, self.powers)
+        return fibre_cost(field.values, field.to_index, self.points, self.lobes, jets, self.powers)
 
     def products(self, jets: Array) -> tuple[float, float, float]:
         """⟨fixed, fixed⟩, ⟨fixed, moving⟩ and ⟨moving, moving⟩ under a map."""
 
         def scaled(factor: float) -> float:
-            masses = self.masses.copy()
-            masses[:, :15] *= factor
-            return replace(self, masses=masses)(jets.copy())
+            lobes = self.lobes.copy()
+            lobes[..., 3] *= factor
+            return replace(self, lobes=lobes)(jets.copy())
 
         apart, alone, together = scaled(1), scaled(0), scaled(-1)
         return (apart + together) / 2 - alone, (together - apart) / 4, alone

@@ -16,7 +16,7 @@ from varimg.api.transform import using
 from varimg.extract.coherence import check_axes
 from varimg.extract.deconvolution import supported_order
 from varimg.extract.fibres import describe_model, peaks_of_harmonics, peaks_of_tensors, scan_peaks
-from varimg.extract.peaks import largest_peaks
+from varimg.extract.peaks import largest_peaks, lengths
 from varimg.extract.scan import Scan, tissue_mask
 from varimg.fibre_kinds import LAYOUTS
 from varimg.grid import Array, Image
@@ -55,7 +55,7 @@ def peaks(
     """
     with using(threads):
         source = read_scan(scan, gradients)
-        inside = None if mask is None else read_mask(mask, source.image)
+        inside = tissue_mask(source) if mask is None else read_mask(mask, source.image)
         found = _peaks_of_scan(source, inside, supported_order(source.gradients))
         return to_user(
             in_layout(read_image(source.image).holding(found.values, found.grid), "peaks")
@@ -96,7 +96,10 @@ def register_dwi(
         for scan, mask in zip((ours, theirs), masks, strict=True):
             report("peaks", 0.15 * len(sides))
             images = {"mean": scan.mean_weighted, "b0": scan.b0}
-            sides.append(_known(Fibres(_peaks_of_scan(scan, mask, order), images), mask))
+            # A mask of our own making says where peaks were sought. Edges beyond it still count.
+            inside = tissue_mask(scan) if mask is None else mask
+            found_peaks = _hidden(_peaks_of_scan(scan, inside, order), inside)
+            sides.append(_known(Fibres(found_peaks, images), mask))
         found = _align(
             sides[0], sides[1], settings, start, lambda stage, done: report(stage, 0.3 + 0.7 * done)
         )
@@ -161,8 +164,7 @@ def _masks(
     return [None if mask is None else read_mask(mask, image, name) for mask, image, name in sides]
 
 
-def _peaks_of_scan(scan: Scan, mask: Array | None, order: int | None) -> Image:
-    mask = tissue_mask(scan) if mask is None else mask
+def _peaks_of_scan(scan: Scan, mask: Array, order: int | None) -> Image:
     name, volumes = scan.image.name, len(scan.gradients.bvals)
     check_memory(f"Finding the peaks of {name}", 4 * volumes * mask.sum() + 150 * mask.size)
     _log.info("%s: peaks by %s in %s voxels.", name, describe_model(order), f"{mask.sum():,}")
@@ -178,7 +180,7 @@ def _fibres_of(image: SourceImage, kind: str) -> Fibres:
         found = (peaks_of_tensors if content == "tensors" else peaks_of_harmonics)(image)
     first = replace(found, values=found.values[..., 0, :])
     check_axes(first, layout_axes(image, kind), f"its layout ({kind})")
-    amplitudes = np.linalg.norm(found.values, axis=-1)
+    amplitudes = lengths(found.values)
     images = {"total": amplitudes.sum(axis=-1), "largest": amplitudes[..., 0]}
     return Fibres(found, {name: replace(found, values=values) for name, values in images.items()})
 
@@ -187,13 +189,14 @@ def _known(side: Fibres, mask: Array | None) -> Fibres:
     """Unknown outside `mask`, and wherever an image is."""
     known = np.logical_and.reduce([np.isfinite(image.values) for image in side.images.values()])
     known = known if mask is None else known & mask
+    images = {name: _hidden(image, known) for name, image in side.images.items()}
+    return Fibres(_hidden(side.peaks, known), images)
 
-    def hidden(image: Image) -> Image:
-        values = image.values.copy()
-        values[~known] = np.nan
-        return replace(image, values=values)
 
-    return Fibres(hidden(side.peaks), {name: hidden(image) for name, image in side.images.items()})
+def _hidden(image: Image, known: Array) -> Image:
+    values = image.values.copy()
+    values[~known] = np.nan
+    return replace(image, values=values)
 
 
 def _align(

@@ -19,7 +19,7 @@ from varimg.extract.tensors import TensorFitter, tensor_peaks
 from varimg.grid import Array, Image
 
 _BLOCK = 512  # voxels; their systems of equations about fill the second-level cache
-_RESPONSE_VOXELS = 300
+_RESPONSE_SHARE = 0.02  # of the voxels; in fewer, the most anisotropic are so by noise
 
 
 def describe_model(order: int | None) -> str:
@@ -48,7 +48,8 @@ def scan_peaks(scan: Scan, mask: Array, order: int | None) -> Image:
 
     inner = ndimage.binary_erosion(mask, border_value=1)[mask]
     merit = np.linalg.norm(sure, axis=1) * np.where(inner, 1, 0.5)
-    single = np.argsort(-merit, kind="stable")[: min(_RESPONSE_VOXELS, 1 + len(merit) // 10)]
+    count = np.clip(_RESPONSE_SHARE * len(merit), min(300, 1 + len(merit) // 10), 2000)
+    single = np.argsort(-merit, kind="stable")[: int(count)]
     responses = estimate_responses(
         signals[single], unit_vectors(principal[single]), gradients, order
     )

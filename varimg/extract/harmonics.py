@@ -56,7 +56,7 @@ def from_monomials(order: int) -> Array:
     """The matrix that takes a row of monomials to a row of harmonics."""
     from dipy.reconst.shm import real_sh_tournier
 
-    sphere = hemisphere(2 if order <= 8 else 3)
+    sphere = _directions(order)
     harmonics, _, _ = real_sh_tournier(order, sphere.theta, sphere.phi, legacy=False)
     return np.linalg.lstsq(_monomial_rows(sphere.vertices, order), harmonics, rcond=None)[0]
 
@@ -71,18 +71,30 @@ def _monomial_rows(directions: Array, order: int) -> Array:
     return np.stack(list(monomials(x, y, z, order)), axis=-1)
 
 
+def _directions(order: int) -> Any:
+    """More than enough for harmonics up to `order`."""
+    return hemisphere(2 if order <= 8 else 3)
+
+
+@cache
+def _to_masses(order: int) -> Array:
+    return np.linalg.pinv(basis(_directions(order).vertices, order))
+
+
 def turn_harmonics(coefficients: Array, matrices: Array) -> Array:
     """Send the direction u of each function (N, count) to M u / |M u|, for M (N, 3, 3) or (3, 3).
 
-    The function is taken as a sum of sharp lobes, which move and keep their mass.
+    The function is taken as a sum of lobes of one shape, about the sharpest that its order can
+    hold without ringing. They move and keep their shape and mass, as in MRtrix.
     """
     order = harmonic_order(coefficients.shape[-1]) or 0
-    lobes = hemisphere(2 if order <= 8 else 3).vertices
-    to_masses = np.linalg.pinv(basis(lobes, order))
+    lobes = _directions(order).vertices
+    shape = np.exp(-3 * degrees(order) * (degrees(order) + 1) / (order + 1.5) ** 2)
+    to_masses = _to_masses(order) / shape[:, None]
     moved = np.moveaxis(matrices, -2, 0) @ lobes.T  # (3, [N,] lobes)
     x, y, z = moved / np.maximum(np.linalg.norm(moved, axis=0), 1e-30)
     if matrices.ndim == 2:
-        turning = to_masses @ basis(np.stack([x, y, z], axis=-1), order)
+        turning = to_masses @ basis(np.stack([x, y, z], axis=-1), order) * shape
         return coefficients @ turning.astype(coefficients.dtype)
     moments = [m.sum(axis=-1) for m in monomials(x, y, z, order, coefficients @ to_masses)]
-    return (np.stack(moments, axis=-1) @ from_monomials(order)).astype(coefficients.dtype)
+    return (np.stack(moments, axis=-1) @ from_monomials(order) * shape).astype(coefficients.dtype)

@@ -6,10 +6,11 @@ from typing import Self
 
 import numpy as np
 
-from varimg.extract.peaks import lengths
+from varimg.extract.peaks import lengths, unit_vectors
 from varimg.extract.volume import Volume
 from varimg.grid import Array, apply_affine
 from varimg.kernels import separable
+from varimg.kernels.device import array_module, to_host
 from varimg.kernels.lattice import Lattice, gather, widen
 
 _THIN = 10  # nodes, with the border
@@ -28,11 +29,11 @@ def moments(vectors: Array) -> Array:
 
 
 @cache
-def lobes() -> tuple[Array, Array]:
+def _icosahedral_lobes() -> tuple[Array, Array]:
     """Directions (15, 3), and the matrix (15, 15) that takes moments to masses along them.
 
-    These axes through the edges of an icosahedron can stand for any moments, so that turning them
-    turns the fibres.
+    These axes through the edges of an icosahedron can stand for any moments. Turning them turns the
+    fibres exactly under a rotation, and nearly so under a shear.
     """
     golden = (1 + np.sqrt(5)) / 2
     seeds = [(2, 0, 0), *((golden, a, b / golden) for a in (1, -1) for b in (1, -1))]
@@ -83,6 +84,38 @@ class MomentField:
         nodes = widen(apply_affine(self.to_index.astype(np.float32), points[:, :3]))
         found = [gather(lattice, group, nodes) for group in self.values]
         return np.hstack([f[:, :3] for f in found]), np.clip(3 * found[0][:, 3] - 1.5, 0, 1)
+
+    def lobes(self, points: Array) -> tuple[Array, Array]:
+        """The `points` (N, 4) with their weights as far as known, and (u, r) of their 15 lobes."""
+        xp, (directions, to_masses) = array_module(points), _icosahedral_lobes()
+        rows, known = self.at(points)
+        lobes = xp.empty((len(points), 15, 4), np.float32)
+        lobes[..., :3], lobes[..., 3] = xp.asarray(directions), rows @ xp.asarray(to_masses)
+        points = points.copy()
+        points[:, 3] *= known
+        return points, lobes
+
+
+@dataclass(frozen=True, eq=False)
+class PeakField:
+    """Peaks (X, Y, Z, K, 3) as they are, NaN where unknown. They turn exactly under any map."""
+
+    values: Array
+    affine: Array  # (4, 4)
+
+    def lobes(self, points: Array) -> tuple[Array, Array]:
+        """As `MomentField.lobes`, but each point moves to its voxel and takes the peaks there."""
+        # Ties go towards the origin, so that the order of a file's axes has no say.
+        nudged = 0.9999 * to_host(points)[:, :3].astype(np.float64) + 1e-5
+        voxels = np.rint(apply_affine(np.linalg.inv(self.affine), nudged)).astype(int)
+        held = voxels.clip(0, np.array(self.values.shape[:3]) - 1)
+        peaks = self.values[tuple(held.T)]
+        known = (held == voxels).all(axis=1) & np.isfinite(peaks[:, 0, 0])
+        peaks[~known] = 0
+        lobes, moved = widen(unit_vectors(peaks)), widen(apply_affine(self.affine, voxels))
+        lobes[..., 3], moved[:, 3] = lengths(peaks), to_host(points)[:, 3] * known
+        xp = array_module(points)
+        return xp.asarray(moved), xp.asarray(lobes)
 
 
 def unblurred(field: Array) -> Array:

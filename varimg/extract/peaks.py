@@ -25,16 +25,18 @@ def find_peaks(coefficients: Array) -> Array:
     is_peak &= highest - amplitudes.min(axis=0) > 1e-3 * highest  # an even function has none
     for neighbour in _neighbours():
         is_peak &= amplitudes >= amplitudes[neighbour]
-    vertex, voxel = np.nonzero(is_peak)
+    vertex, voxel = np.divmod(np.flatnonzero(is_peak), len(coefficients))
 
-    f, fu, fv, fuu, fuv, fvv = np.einsum("pdc,pc->dp", taylor[vertex], coefficients[voxel])
+    f, fu, fv, fuu, fuv, fvv = np.einsum(
+        "pdc,pc->dp", taylor[vertex], np.ascontiguousarray(coefficients)[voxel]
+    )
     determinant = fuu * fvv - fuv**2
     concave = determinant > 0
     step = np.stack([fuv * fv - fvv * fu, fuv * fu - fuu * fv], axis=1)
     step *= (concave / np.where(concave, determinant, 1))[:, None]
     step *= _SPACING / np.maximum(np.linalg.norm(step, axis=1, keepdims=True), _SPACING)
     refined = directions[vertex] + np.einsum("pt,ptx->px", step, tangents[vertex])
-    refined /= np.linalg.norm(refined, axis=1, keepdims=True)
+    refined = unit_vectors(refined)
     heights = np.maximum(f, f + (fu * step[:, 0] + fv * step[:, 1]) / 2)
 
     ranked = np.lexsort((-heights, voxel))
@@ -49,18 +51,24 @@ def find_peaks(coefficients: Array) -> Array:
     return largest_peaks(peaks)
 
 
+def lengths(vectors: Array) -> Array:
+    """|v| of vectors (..., 3), several times sooner than `np.linalg.norm`."""
+    return np.sqrt(np.einsum("...c,...c->...", vectors, vectors))
+
+
 def unit_vectors(vectors: Array) -> Array:
     """`vectors` (..., 3) at length 1; zero stays zero."""
-    lengths = np.linalg.norm(vectors, axis=-1, keepdims=True)
-    return vectors / np.where(lengths > 0, lengths, 1)
+    length = lengths(vectors)
+    return vectors / np.where(length > 0, length, 1)[..., None]
 
 
 def largest_peaks(peaks: Array) -> Array:
     """The three longest of each voxel's peaks (..., K, 3), longest first, filled up with zeros."""
-    order = np.argsort(-np.linalg.norm(peaks, axis=-1), axis=-1, kind="stable")[..., :MAX_PEAKS]
-    result = np.zeros((*peaks.shape[:-2], MAX_PEAKS, 3), np.float32)
-    result[..., : order.shape[-1], :] = np.take_along_axis(peaks, order[..., None], axis=-2)
-    return result
+    rows = peaks.reshape(-1, *peaks.shape[-2:])
+    order = np.argsort(-lengths(rows), axis=1, kind="stable")[:, :MAX_PEAKS]
+    result = np.zeros((len(rows), MAX_PEAKS, 3), np.float32)
+    result[:, : order.shape[1]] = rows[np.arange(len(rows))[:, None], order]
+    return result.reshape(*peaks.shape[:-2], MAX_PEAKS, 3)
 
 
 @cache

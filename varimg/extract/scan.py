@@ -98,6 +98,7 @@ def tissue_mask(scan: Scan) -> Array:
             sizes[0] = 0
             body = (sizes > 0.1 * sizes.max())[parts]
             body = ndimage.binary_dilation(body, cross, depth + 1, mask=bright)
+            body = ndimage.binary_dilation(body, cross)
             return ndimage.binary_fill_holes(body, cross) & measured
     return bright
 

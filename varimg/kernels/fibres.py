@@ -17,16 +17,16 @@ _BLOCK = 2048  # particles that a thread takes at a time
 
 
 def fibre_cost(
-    fields: Array, to_index: Array, lobes: Array, masses: Array, jets: Array, powers: Array
+    fields: Array, to_index: Array, points: Array, lobes: Array, jets: Array, powers: Array
 ) -> float:
-    """Σ w ‖Σₖ massₖ δ(J uₖ / |J uₖ|) − M(y)‖², under γ(c) = `powers` · (1, c², c⁴).
+    """Σ w ‖Σₖ rₖ δ(J uₖ / |J uₖ|) − M(y)‖², under γ(c) = `powers` · (1, c², c⁴).
 
     `fields` (5, X, Y, Z, 4) are the moments M, and `to_index` (4, 4) takes y to their nodes.
-    `lobes` (K, 4) are the directions u, and `masses` (N, K + 1) ends with each particle's w.
+    `lobes` (N, K, 4) holds each particle's (u, r), and the points' fourth lane is w.
     """
     from varimg.kernels.cpu.fibres import fibre_cost as loop
 
     frame = np.ascontiguousarray(to_index.T, np.float32)
-    arguments = fields, frame, lobes, masses, powers.astype(np.float32), jets
+    arguments = fields, frame, points, lobes, powers.astype(np.float32), jets
     parts = threads.blocks(len(jets), _BLOCK)
     return math.fsum(threads.each(lambda part: loop(*arguments, part.start, part.stop), parts))

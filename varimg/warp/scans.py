@@ -17,6 +17,7 @@ from varimg.maps.field import spread_indices
 from varimg.warp.images import pull
 from varimg.warp.turning import Turning, principal_turns
 
+_BACKGROUND = 0.03  # of the brightest at b=0; darker voxels are noise, which has no direction
 _ROUGHNESS = 1e-3  # weight of the Laplace–Beltrami penalty, for 60 directions
 
 
@@ -24,20 +25,16 @@ def pull_scan(scan: Scan, turning: Turning, interpolation: str) -> Scan:
     """The scan on the grid of `turning`, in float32, with the table that is right for it."""
     values = pull(scan.image, turning.field, interpolation).astype(np.float32, copy=False)
     pulled = Scan(Image(values, turning.grid, scan.image.name), scan.gradients)
-    measured = pulled.measured()
+    brightness = np.where(pulled.measured(), pulled.b0.values, 0)
     voxels = spread_indices(turning.grid, 20_000)
-    at = tuple(voxels.T)
-    weights = np.where(measured[at], pulled.b0.values[at], 0).astype(np.float64)
+    weights = brightness[tuple(voxels.T)].astype(np.float64)
     matrices = turning.matrices(voxels)
+    matrices /= np.cbrt(np.abs(np.linalg.det(matrices)) + 1e-12)[:, None, None]
     left, _, right = np.linalg.svd(np.average(matrices, 0, weights if weights.any() else None))
     rotation = left @ right
-    if (
-        np.abs(
-            matrices / np.cbrt(np.abs(np.linalg.det(matrices)) + 1e-12)[:, None, None] - rotation
-        ).max()
-        > 1e-4
-    ):
-        turning.update(values, measured, _SignalTurner(scan.gradients, rotation))
+    if np.abs(matrices - rotation).max() > 1e-4:
+        tissue = brightness > _BACKGROUND * np.percentile(brightness, 99)
+        turning.update(values, tissue, _SignalTurner(scan.gradients, rotation))
     directions = scan.gradients.directions @ rotation.T
     return Scan(pulled.image, replace(scan.gradients, directions=directions))
 

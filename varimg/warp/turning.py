@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from varimg import threads
-from varimg.extract.peaks import unit_vectors
+from varimg.extract.peaks import lengths, unit_vectors
 from varimg.grid import Array, Grid
 from varimg.maps.base import Map
 from varimg.maps.field import FieldMap
@@ -61,8 +61,7 @@ def _slope_across(whole: Map, field: FieldMap, axis: int) -> Array:
 
 def turn_vectors(vectors: Array, matrices: Array) -> Array:
     """Vectors (N, K, 3) along their images under `matrices` (N, 3, 3), at their old lengths."""
-    lengths = np.linalg.norm(vectors, axis=-1, keepdims=True)
-    return lengths * unit_vectors(vectors @ matrices.swapaxes(1, 2))
+    return lengths(vectors)[..., None] * unit_vectors(vectors @ matrices.swapaxes(1, 2))
 
 
 def principal_turns(tensors: Array, matrices: Array) -> Array:

@@ -40,8 +40,8 @@ def _products(v: Quad) -> Any:
 def fibre_cost(
     fields: Array,
     frame: Array,
+    points: Array,
     lobes: Array,
-    masses: Array,
     powers: Array,
     jets: Array,
     start: int,
@@ -51,10 +51,10 @@ def fibre_cost(
     mx, my, mz, shift = load_jet(frame, 0)
     three = quad(1, 1, 1, 0)
     found, pull = np.empty((5, 4, 4), np.float32), np.empty((5, 4), np.float32)
-    total = 0.0
+    total, count = 0.0, lobes.shape[1]
     for i in range(start, stop):
         jx, jy, jz, y = load_jet(jets, i)
-        weight = masses[i, len(lobes)]
+        weight = points[i, 3]
         at, plane, weights, slopes, inside = stencil(box, combine(mx, my, mz, y) + shift)
         for group in range(5):
             where = at + group * group_size, plane, weights, slopes, inside
@@ -69,9 +69,9 @@ def fibre_cost(
             load(found, 60),
             load(found, 76),
         )
-        for k in range(len(lobes)):
-            s, p, inverse = _products(combine(jx, jy, jz, load(lobes, 4 * k)))
-            mass = masses[i, k] * inverse * inverse
+        for k in range(count):
+            s, p, inverse = _products(combine(jx, jy, jz, load(lobes, 4 * (i * count + k))))
+            mass = lobes[i, k, 3] * inverse * inverse
             heavy = p * mass
             a += s * s * mass
             b += p * heavy
@@ -100,14 +100,16 @@ def fibre_cost(
         by_y = project(mx, my, mz, sums(fx, fy, fz)) * (-TWO * weight)
 
         gx, gy, gz = zero(), zero(), zero()
-        for k in range(len(lobes)):
-            v = combine(jx, jy, jz, load(lobes, 4 * k))
+        for k in range(count):
+            v = combine(jx, jy, jz, load(lobes, 4 * (i * count + k)))
             s, p, inverse = _products(v)
             by_s = ga * s * TWO + gc * p + _back(gd * p) + rotate(ge * p)
             by_p = gb * p * TWO + gc * s + gd * rotate(s) + ge * _back(s)
             by_v = by_s * v * TWO + by_p * rotate(v) + _back(by_p * v)
             by_v -= v * (dot(by_v, v) * inverse)  # a lobe's length does not count
-            by_v *= TWO * weight * masses[i, k] * inverse * inverse
-            gx, gy, gz = gx + by_v * lobes[k, 0], gy + by_v * lobes[k, 1], gz + by_v * lobes[k, 2]
+            by_v *= TWO * weight * lobes[i, k, 3] * inverse * inverse
+            gx += by_v * lobes[i, k, 0]
+            gy += by_v * lobes[i, k, 1]
+            gz += by_v * lobes[i, k, 2]
         store_jet(jets, i, gx, gy, gz, by_y)
     return total
