@@ -26,6 +26,7 @@ from varimg.io.images import ImageLike, read_image, to_user
 from varimg.io.limits import check_memory
 from varimg.io.source import SourceImage
 from varimg.maps.base import AffineMap, Chain, Map
+from varimg.report.image_scene import ImageScene
 from varimg.settings import Settings
 from varimg.warp.fibres import pull_fibres
 from varimg.warp.images import pull
@@ -75,6 +76,7 @@ def register_dwi(
     smoothness: float = 1.0,
     quality: str = "default",
     threads: int | None = None,
+    device: str = "auto",
     progress: Progress | None = None,
 ) -> Result:
     """Register two diffusion scans by their fibres and the edges of their b=0 and mean images.
@@ -83,7 +85,7 @@ def register_dwi(
     result's `warped` is as from `Transform.warp_dwi`: the scan, and its (bvals, bvecs).
     """
     settings, report = Settings(transform, "auto", smoothness, quality), progress or no_progress
-    with using(threads):
+    with using(threads, device):
         job = _begin("register-dwi", settings, fixed, moving, fixed_mask, moving_mask, initial)
         ours = read_scan(fixed, fixed_gradients, "the fixed scan")
         theirs = read_scan(moving, moving_gradients, "the moving scan")
@@ -105,7 +107,8 @@ def register_dwi(
         )
         tables = {"fixed_gradients": ours.gradients.name, "moving_gradients": theirs.gradients.name}
         found = replace(found, choices={"model": describe_model(order), **tables, **found.choices})
-        return Result(job, found, ours.image.grid, theirs.image.grid, WarpedScan(theirs))
+        scene = ImageScene.of_fibres(*sides)
+        return Result(job, found, ours.image.grid, theirs.image.grid, WarpedScan(theirs), scene)
 
 
 def register_peaks(
@@ -121,6 +124,7 @@ def register_peaks(
     smoothness: float = 1.0,
     quality: str = "default",
     threads: int | None = None,
+    device: str = "auto",
     progress: Progress | None = None,
 ) -> Result:
     """Register two images of peaks, tensors or harmonics, or dipy's PAMs, by their fibres.
@@ -131,21 +135,20 @@ def register_peaks(
     The other options are as in `varimg.register`. The result's `warped` has the moving layout.
     """
     settings = Settings(transform, "auto", smoothness, quality)
-    with using(threads):
+    with using(threads, device):
         job = _begin("register-peaks", settings, fixed, moving, fixed_mask, moving_mask, initial)
         ours, fixed_kind = read_fibres(fixed, fixed_kind, "the fixed image")
         theirs, moving_kind = read_fibres(moving, moving_kind, "the moving image")
         masks = _masks(ours, theirs, fixed_mask, moving_mask)
-        found = _align(
+        sides = (
             _known(_fibres_of(ours, fixed_kind), masks[0]),
             _known(_fibres_of(theirs, moving_kind), masks[1]),
-            settings,
-            read_initial(initial, 3),
-            progress or no_progress,
         )
+        found = _align(*sides, settings, read_initial(initial, 3), progress or no_progress)
         kinds = {"fixed_kind": fixed_kind, "moving_kind": moving_kind}
         found = replace(found, choices={**kinds, **found.choices})
-        return Result(job, found, ours.grid, theirs.grid, WarpedFibres(theirs, moving_kind))
+        scene = ImageScene.of_fibres(*sides)
+        return Result(job, found, ours.grid, theirs.grid, WarpedFibres(theirs, moving_kind), scene)
 
 
 def _begin(command: str, settings: Settings, *inputs: object) -> Job:

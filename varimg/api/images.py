@@ -17,6 +17,8 @@ from varimg.io.limits import check_memory
 from varimg.io.source import SourceImage
 from varimg.maps.base import AffineMap, Chain, Map
 from varimg.maps.planar import is_single_slice, lifted, lowered
+from varimg.report.image_scene import ImageScene
+from varimg.report.sides import Side
 from varimg.settings import Settings
 from varimg.warp.images import pull
 from varimg.warp.sampling import sample
@@ -37,6 +39,7 @@ def register(
     smoothness: float = 1.0,
     quality: str = "default",
     threads: int | None = None,
+    device: str = "auto",
     progress: Progress | None = None,
 ) -> Result:
     """Register `moving` to `fixed`: two images, both 2D or both 3D, of any two contrasts.
@@ -52,12 +55,13 @@ def register(
     smoothness: above 1 for a stiffer deformation, below 1 for a suppler one.
     quality: 'fast', 'default' or 'best'.
     threads: by default, one for each core.
+    device: 'cpu', 'cuda', 'cuda:N', or 'auto' for an NVIDIA GPU if one works and else the CPU.
     progress: called with the stage's name and the share of the work that is done.
 
     Raises `InputError` for an input that cannot be used.
     """
     settings = Settings(transform, kernel, smoothness, quality)
-    with using(threads):
+    with using(threads, device):
         inputs = {
             "fixed": fixed,
             "moving": moving,
@@ -72,14 +76,13 @@ def register(
         start = read_initial(initial, ours.grid.ndim)
         if start is not None:
             check_overlap(start, ours, theirs)
-        alignment = _align(
+        greys = (
             known_grey(ours, fixed_mask, "the fixed mask"),
             known_grey(theirs, moving_mask, "the moving mask"),
-            settings,
-            start,
-            progress or no_progress,
         )
-        return Result(job, alignment, ours.grid, theirs.grid, WarpedImage(theirs))
+        alignment = _align(*greys, settings, start, progress or no_progress)
+        scene = ImageScene(Side(greys[0]), Side(greys[1]), anatomical=ours.picture_type is None)
+        return Result(job, alignment, ours.grid, theirs.grid, WarpedImage(theirs), scene)
 
 
 def _pair(fixed: SourceImage, moving: SourceImage) -> tuple[SourceImage, SourceImage]:

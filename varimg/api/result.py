@@ -16,7 +16,7 @@ import numpy as np
 
 from varimg import __version__, threads
 from varimg.align.outcome import Alignment
-from varimg.api.transform import NATIVE_NAME, Transform, using, warn_of_folds, warped
+from varimg.api.transform import NATIVE_NAME, Transform, fold_warning, using, warn_of_folds, warped
 from varimg.errors import VarimgWarning
 from varimg.grid import Grid
 from varimg.io.faults import PathLike
@@ -25,16 +25,21 @@ from varimg.io.itk_transforms import field_grid, write_affine, write_field
 from varimg.io.native import write_native
 from varimg.io.output import output_folder, paths_among
 from varimg.io.source import SourceImage, is_sheared
+from varimg.kernels import selection
 from varimg.maps.base import Inverse, Map
 from varimg.maps.field import FieldMap
+from varimg.report import RECORD_NAME, RECORD_VERSION, REPORT_NAME, THUMBNAIL_NAME
+from varimg.report.scene import Scene
+from varimg.report.single import write_report
 from varimg.warp.jacobian import determinants, inverse_errors
 from varimg.warp.sampling import sample
 
-RECORD_NAME, RECORD_VERSION = "registration.json", 1
 # Whatever a registration may write. With `force`, those that a new result lacks are removed.
 RESULT_NAMES = (
     RECORD_NAME,
     NATIVE_NAME,
+    REPORT_NAME,
+    THUMBNAIL_NAME,
     "affine.mat",
     "warp.nii.gz",
     "inverse_warp.nii.gz",
@@ -105,26 +110,32 @@ class Result:
         fixed: Grid | None,
         moving: Grid | None,
         warped: Warped,
+        scene: Scene,
     ) -> None:
         self.transform = Transform(alignment.map, fixed, moving)
         self.affine = Transform(alignment.affine, fixed, moving)
         self._job, self._alignment, self._warped = job, alignment, warped
+        self._scene, self._quality = scene, scene.judge(alignment)
+        self._asked, self._device = selection.asked(), selection.used()
         self._seconds = time.perf_counter() - job.began
         self._checks: dict[str, Any] | None = None
+        self._warnings = [self._quality.warning(*scene.names)] if self._quality.poor else []
+        for message in self._warnings:
+            warnings.warn(message, VarimgWarning, stacklevel=3)
 
     def __repr__(self) -> str:
         return f"<varimg.Result of {self._job.command}, {self._seconds:.1f} s>"
 
     @cached_property
     def warped(self) -> Any:
-        with using(self._job.threads):
+        with using(self._job.threads, self._asked):
             return self._warped.get(self.transform)
 
     @property
     def summary(self) -> dict[str, Any]:
         job, loaded = self._job, (name for name in _LIBRARIES if name in sys.modules)
         if self._checks is None:
-            with using(job.threads):
+            with using(job.threads, self._asked):
                 self._check(self._field())
         return {
             "format": "varimg-registration",
@@ -136,17 +147,23 @@ class Result:
                 **{name: sys.modules[name].__version__ for name in loaded},
             },
             "inputs": job.inputs,
-            "settings": {**job.settings, "threads": job.threads},
+            "settings": {**job.settings, "threads": job.threads, "device": self._asked},
+            "device": self._device,
             "choices": self._alignment.choices,
             "levels": [asdict(level) for level in self._alignment.levels],
             **(self._checks or {}),
+            "quality": {"score": self._quality.score, "poor": self._quality.poor},
+            "warnings": list(self._warnings),
             "seconds": self._seconds,
         }
 
-    def save(self, folder: PathLike, *, force: bool = False) -> None:
-        """Write what the command writes. `force` replaces an earlier result."""
+    def save(self, folder: PathLike, *, force: bool = False, report: bool = True) -> None:
+        """Write what the command writes. `force` replaces an earlier result.
+
+        Without `report`, there is no report.html and no thumbnail.png.
+        """
         with result_folder(folder, force=force, inputs=self._job.files) as staging:
-            write_result(self, staging)
+            write_result(self, staging, report=report)
 
     def _field(self) -> FieldMap | None:
         grid = self.transform.fixed_grid
@@ -159,11 +176,14 @@ class Result:
         whole = self.transform.map
         volumes = determinants(whole if 1 in field.grid.shape else field, field.grid)
         errors = inverse_errors(whole, field.grid)
+        folded = warn_of_folds(volumes)
+        if folded and (message := fold_warning(folded, volumes.size)) not in self._warnings:
+            self._warnings.append(message)
         self._checks = {
             "jacobian": {
                 "min": float(volumes.min()),
                 "max": float(volumes.max()),
-                "folded_voxels": warn_of_folds(volumes),
+                "folded_voxels": folded,
             },
             "inverse_error_voxels": {"mean": float(errors.mean()), "max": float(errors.max())},
         }
@@ -176,11 +196,14 @@ def result_folder(
     return output_folder(folder, (*RESULT_NAMES, *more), force=force, inputs=inputs)
 
 
-def write_result(result: Result, folder: Path) -> None:
-    """Write every output straight into `folder`. A field is written where its grid is known."""
+def write_result(result: Result, folder: Path, *, report: bool = True, command: str = "") -> None:
+    """Write every output straight into `folder`. A field is written where its grid is known.
+
+    `command` is the command line, if there was one.
+    """
     began, transform = time.perf_counter(), result.transform
     whole, fixed, moving = transform.map, transform.fixed_grid, transform.moving_grid
-    with using(result._job.threads):
+    with using(result._job.threads, result._asked):
         write_native(folder / NATIVE_NAME, whole, fixed, moving)
         write_affine(folder / "affine.mat", result._alignment.affine)
         field = result._field()
@@ -193,8 +216,12 @@ def write_result(result: Result, folder: Path) -> None:
         del field
         if moving:
             _write_field(folder / "inverse_warp.nii.gz", Inverse(whole), moving)
-    summary = result.summary
-    summary["seconds"] += time.perf_counter() - began
+        summary = result.summary
+        summary["seconds"] += time.perf_counter() - began
+        if report:
+            scene, found, quality = result._scene, result._alignment, result._quality
+            write_report(folder, scene, found, quality, summary, command)
+    summary["seconds"] = result._seconds + time.perf_counter() - began
     text = json.dumps(summary, indent=1, default=lambda value: value.tolist())
     (folder / RECORD_NAME).write_text(text + "\n", encoding="ascii")
 

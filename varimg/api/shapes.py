@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
+from functools import cached_property, partial
 from pathlib import Path
 from typing import cast
 
@@ -12,6 +13,7 @@ from scipy.sparse.csgraph import connected_components
 from varimg.align.outcome import Alignment, Progress, no_progress
 from varimg.align.shapes import align_shapes
 from varimg.api.geodesic import Geodesic
+from varimg.api.plots import stroke_scale
 from varimg.api.result import Job, Result, result_folder, write_result
 from varimg.api.shape import (
     Shape,
@@ -23,15 +25,17 @@ from varimg.api.shape import (
     write_shape,
 )
 from varimg.api.transform import Transform, using
+from varimg.extract.angular import AngularKernel
 from varimg.extract.varifold import Varifold, check_comparable
 from varimg.grid import Grid
 from varimg.io.faults import PathLike
 from varimg.io.images import ImageLike, in_dimension, read_image
 from varimg.io.limits import check_memory
 from varimg.io.shapes import SUFFIXES
-from varimg.maps.base import Chain
+from varimg.maps.base import Chain, Map
 from varimg.maps.exact import ExactGeodesicMap
 from varimg.maps.field import FieldMap
+from varimg.report.shape_scene import Figure, ShapeScene
 from varimg.shape_settings import ShapeSettings, as_widths
 
 WARPED_NAMES = tuple(f"warped{suffix}" for suffix in SUFFIXES)
@@ -42,33 +46,54 @@ _BYTES_PER_PARTICLE = 1000
 @dataclass(frozen=True)
 class _WarpedShape:
     moving: Shape | Varifold
+    whole: Map
     grid: Grid | None
 
-    def get(self, transform: Transform) -> Shape | Varifold:
+    @cached_property
+    def shape(self) -> Shape | Varifold:
         if isinstance(self.moving, Varifold):
-            return warped_varifold(self.moving, transform.map)
-        return warped_shape(self.moving, transform.map, self.grid)
+            return warped_varifold(self.moving, self.whole)
+        return warped_shape(self.moving, self.whole, self.grid)
+
+    def get(self, transform: Transform) -> Shape | Varifold:
+        return self.shape
 
     def write(self, folder: Path, transform: Transform, field: FieldMap | None) -> None:
         if isinstance(self.moving, Shape):
-            warped = warped_shape(self.moving, transform.map, self.grid)
-            write_shape(folder / f"warped{warped._suffix}", warped)
+            write_shape(folder / f"warped{self.moving._suffix}", cast(Shape, self.shape))
+
+
+def _figures(fixed: Shape | Varifold, warped: _WarpedShape) -> list[Figure]:
+    """What the report draws of the fixed shape, the moving one and the warped one."""
+    figures = []
+    for shape in (fixed, warped.moving, warped.shape):
+        if isinstance(shape, Shape) and len(shape.cells):
+            figures.append(Figure.of_mesh(shape.vertices, shape.cells))
+        else:
+            varifold = shape.varifold() if isinstance(shape, Shape) else shape
+            figures.append(Figure.of_particles(varifold, stroke_scale(varifold)))
+    return figures
 
 
 class ShapeResult(Result):
     """A `Result` that also has the `geodesic` from the fixed shape to the moving one."""
 
     def __init__(
-        self, job: Job, found: Alignment, source: Varifold, grid: Grid | None, warped: _WarpedShape
+        self,
+        job: Job,
+        found: Alignment,
+        geodesic: Geodesic,
+        grid: Grid | None,
+        warped: _WarpedShape,
+        scene: ShapeScene,
     ) -> None:
-        super().__init__(job, found, grid, None, warped)
-        end = cast(ExactGeodesicMap, cast(Chain, found.map).steps[0])
-        self.geodesic = Geodesic(source, end, found.affine)
+        super().__init__(job, found, grid, None, warped, scene)
+        self.geodesic = geodesic
 
-    def save(self, folder: PathLike, *, force: bool = False) -> None:
+    def save(self, folder: PathLike, *, force: bool = False, report: bool = True) -> None:
         files = self._job.files
         with result_folder(folder, force=force, inputs=files, more=WARPED_NAMES) as staging:
-            write_result(self, staging)
+            write_result(self, staging, report=report)
 
 
 def register_shapes(
@@ -88,6 +113,7 @@ def register_shapes(
     frame: str | None = None,
     reference: ImageLike | None = None,
     threads: int | None = None,
+    device: str = "auto",
     progress: Progress | None = None,
 ) -> ShapeResult:
     """Register `moving` to `fixed`: two sets of curves or directions, or two surfaces.
@@ -107,6 +133,7 @@ def register_shapes(
     frame: 'ras' or 'lps', for files that do not say.
     reference: an image of the fixed space, on whose grid `save` writes an ITK field.
     threads: by default, one for each core.
+    device: 'cpu', 'cuda', 'cuda:N', or 'auto' for an NVIDIA GPU if one works and else the CPU.
     progress: called with the stage's name and the share of the work that is done.
 
     Raises `InputError` for an input that cannot be used.
@@ -122,7 +149,7 @@ def register_shapes(
         method=method,
         precision=precision,
     )
-    with using(threads):
+    with using(threads, device):
         inputs = {"fixed": fixed, "moving": moving, "reference": reference}
         job = Job.begin("register-shapes", inputs, {**asdict(settings), "frame": frame})
         ours, theirs = read_given(fixed, frame), read_given(moving, frame)
@@ -141,7 +168,14 @@ def register_shapes(
         check_memory(f"Registering {target.name} to {source.name}", needed)
         found = align_shapes(source, target, settings, progress or no_progress)
         space = grid or (ours._file.grid if isinstance(ours, Shape) else None)
-        return ShapeResult(job, found, source, grid, _WarpedShape(theirs, space))
+        end = cast(ExactGeodesicMap, cast(Chain, found.map).steps[0])
+        geodesic = Geodesic(source, end, found.affine)
+        warped, angular = (
+            _WarpedShape(theirs, found.map, space),
+            AngularKernel(kernel, angular_width),
+        )
+        scene = ShapeScene(geodesic.varifold(), target, angular, partial(_figures, ours, warped))
+        return ShapeResult(job, found, geodesic, grid, warped, scene)
 
 
 def _varifolds(fixed: Shape | Varifold, moving: Shape | Varifold) -> tuple[Varifold, Varifold]:

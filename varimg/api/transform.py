@@ -3,8 +3,8 @@
 import math
 import os
 import warnings
-from collections.abc import Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -20,6 +20,7 @@ from varimg.io.images import ImageLike, in_dimension, read_image, to_user
 from varimg.io.limits import check_memory
 from varimg.io.output import output_file
 from varimg.io.source import INTENT_LABEL, SourceImage
+from varimg.kernels.selection import choose
 from varimg.maps.base import Chain, Inverse, Map
 from varimg.settings import check_choice
 from varimg.threads import limit
@@ -91,6 +92,7 @@ class Transform:
         reference: ImageLike | None = None,
         interpolation: str = "linear",
         threads: int | None = None,
+        device: str = "auto",
     ) -> ImageLike:
         """Resample an image of the moving space on the fixed grid, or on `reference`'s.
 
@@ -101,7 +103,7 @@ class Transform:
         """
         from varimg.api.diffusion_warp import warped_by_kind
 
-        with using(threads):
+        with using(threads, device):
             grid = output_grid(self, reference)
             return to_user(warped_by_kind(self, image, kind, grid, interpolation))
 
@@ -113,6 +115,7 @@ class Transform:
         reference: ImageLike | None = None,
         interpolation: str = "linear",
         threads: int | None = None,
+        device: str = "auto",
     ) -> tuple[ImageLike, tuple[Array, Array]]:
         """Resample and reorient a diffusion scan; return it with its new (bvals, bvecs).
 
@@ -121,7 +124,7 @@ class Transform:
         from varimg.api.diffusion_warp import scan_to_user, warped_scan
         from varimg.io.gradients import read_scan
 
-        with using(threads):
+        with using(threads, device):
             source, grid = read_scan(scan, gradients), output_grid(self, reference)
             return scan_to_user(warped_scan(self, source, grid, interpolation))
 
@@ -220,11 +223,13 @@ def transform_file(source: PathLike) -> Path:
     return Path(source) / NATIVE_NAME if Path(source).is_dir() else Path(source)
 
 
-def using(threads: int | None) -> AbstractContextManager[None]:
-    """`threads.limit` for a number that a user gave."""
+@contextmanager
+def using(threads: int | None, device: str | None = None) -> Iterator[None]:
+    """Work with the threads and the device that a user gave (None: as outside the block)."""
     if threads is not None and not (isinstance(threads, int | np.integer) and threads >= 1):
         raise InputError(f"threads must be a whole number of at least 1, not {threads!r}.")
-    return limit(threads)
+    with limit(threads), choose(device):
+        yield
 
 
 def output_grid(transform: Transform, reference: ImageLike | None) -> Grid:
@@ -266,10 +271,12 @@ def warn_of_folds(values: Array) -> int:
     """Count the Jacobian determinants that are not above 0, and warn if there are any."""
     folded = values.size - int(np.count_nonzero(values > 0))
     if folded:
-        warnings.warn(
-            f"The map folds or mirrors at {folded:,} of {values.size:,} voxels, and cannot be "
-            "trusted there. A larger --smoothness makes a registration stiffer.",
-            VarimgWarning,
-            stacklevel=3,
-        )
+        warnings.warn(fold_warning(folded, values.size), VarimgWarning, stacklevel=3)
     return folded
+
+
+def fold_warning(folded: int, voxels: int) -> str:
+    return (
+        f"The map folds or mirrors at {folded:,} of {voxels:,} voxels, and cannot be trusted "
+        "there. A larger --smoothness makes a registration stiffer."
+    )

@@ -7,7 +7,7 @@ reoriented.
 from argparse import ArgumentParser, Namespace
 
 from varimg.cli import apply_fibres, apply_images, apply_points, apply_shapes
-from varimg.cli.options import add_output, add_transform
+from varimg.cli.options import add_device, add_output, add_transform
 
 # Without --kind, the first that recognises the input takes it. Each module has:
 #   KINDS                                      its values of --kind
@@ -33,6 +33,7 @@ def add_options(parser: ArgumentParser) -> None:
     for handler in reversed(HANDLERS):
         handler.add_options(parser)
     add_output(parser, "OUTPUT", "the file to write; its ending gives the format")
+    add_device(parser)
 
 
 def run(arguments: Namespace) -> None:

@@ -6,8 +6,8 @@ from typing import Any
 from varimg.settings import QUALITIES, TRANSFORMS, Settings
 
 
-def add_output(parser: ArgumentParser, metavar: str, what: str, default: str | None = None) -> None:
-    """-o, --force, --threads and --quiet."""
+def add_output(parser: ArgumentParser, metavar: str, what: str, default: str | None = None) -> Any:
+    """-o, --force, --threads and --quiet. Returns their group."""
     group = parser.add_argument_group("output")
     group.add_argument(
         "-o", "--output", metavar=metavar, required=default is None, default=default, help=what
@@ -15,13 +15,25 @@ def add_output(parser: ArgumentParser, metavar: str, what: str, default: str | N
     group.add_argument("--force", action="store_true", help="replace earlier results")
     group.add_argument("--threads", type=int, metavar="N", help="default: one for each core")
     group.add_argument("-q", "--quiet", action="store_true", help="print only warnings and errors")
+    return group
+
+
+def add_device(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--device",
+        default="auto",
+        metavar="auto|cpu|cuda[:N]",
+        help="where to compute (default: auto, an NVIDIA GPU if one works and else the CPU)",
+    )
 
 
 def add_pair(parser: ArgumentParser, what: str) -> None:
     """FIXED MOVING -o OUT, where each input is `what`."""
     parser.add_argument("fixed", metavar="FIXED", help=f"the {what} that stays in place")
     parser.add_argument("moving", metavar="MOVING", help=f"the {what} that is brought onto it")
-    add_output(parser, "OUT", "the folder for the results; it may exist")
+    add_output(parser, "OUT", "the folder for the results; it may exist").add_argument(
+        "--no-report", action="store_true", help="leave out report.html and thumbnail.png"
+    )
 
 
 def add_registration(parser: ArgumentParser) -> Any:
@@ -64,9 +76,9 @@ def add_settings(group: Any) -> None:
 
 
 def registration_options(arguments: Namespace) -> dict[str, Any]:
-    """What `add_registration` and --threads gave, as keywords for a `register` function."""
+    """What `add_registration` and `add_pair` gave, as keywords for a `register` function."""
     names = "fixed_mask", "moving_mask", "initial", "transform", "smoothness", "quality", "threads"
-    return {name: getattr(arguments, name) for name in names}
+    return {name: getattr(arguments, name) for name in (*names, "device")}
 
 
 def add_transform(parser: ArgumentParser) -> None:

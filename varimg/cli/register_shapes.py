@@ -69,6 +69,7 @@ def run(arguments: Namespace) -> None:
         "frame",
         "reference",
         "threads",
+        "device",
     )
     options = {name: getattr(arguments, name) for name in names}
     pair = arguments.fixed, arguments.moving

@@ -1,8 +1,9 @@
 """The steps that commands share. Imported only when one runs."""
 
 import re
+import shlex
 import time
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -38,15 +39,23 @@ def run_registration(
     ):
         result = register(progress)
         progress("writing", 1.0)
-        write_result(result, folder)
+        write_result(result, folder, report=not arguments.no_report, command=_command(arguments))
     log.info("Wrote %s in %.1f s.", arguments.output, time.perf_counter() - began)
+
+
+def _command(arguments: Namespace) -> str:
+    """The command line, less what does not change the result: two runs give the same report."""
+    parser = ArgumentParser(add_help=False, allow_abbrev=False)
+    parser.add_argument("-o", "--output")
+    parser.add_argument("-q", "--quiet", "--force", action="store_true")
+    return shlex.join(["varimg", *parser.parse_known_args(arguments.words)[1], "-o", "OUT"])
 
 
 @contextmanager
 def transform_and_target(arguments: Namespace) -> Iterator[tuple[Transform, Path]]:
     """The transform of `add_transform`'s options, and the path to write the output file to."""
     with (
-        using(arguments.threads),
+        using(arguments.threads, getattr(arguments, "device", None)),
         output_file(arguments.output, force=arguments.force, inputs=input_files(arguments)) as path,
     ):
         files, flags = zip(*map(_flagged, arguments.transform), strict=True)

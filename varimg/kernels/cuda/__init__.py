@@ -1,0 +1,1 @@
+"""The hot loops for NVIDIA GPUs: twins of those in `cpu`, under the same names, and their launcher."""
