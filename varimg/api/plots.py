@@ -28,7 +28,7 @@ def plot_varifold(
     """
     ax = _axes(varifold.ndim) if ax is None else ax
     x = varifold.positions
-    ends = x + (scale or _stroke_scale(varifold)) * varifold.weights[:, None] * varifold.directions
+    ends = x + (scale or stroke_scale(varifold)) * varifold.weights[:, None] * varifold.directions
     _draw(
         ax, np.stack([x, ends], axis=1), {"marker": ".", "markersize": 2, "markevery": 3, **style}
     )
@@ -73,7 +73,7 @@ def plot_geodesic(
 ) -> "Figure":
     """Draw a panel for each time: the varifold in blue, its grid in grey, and `target` in red."""
     source = geodesic._source
-    scale = scale or _stroke_scale(source)
+    scale = scale or stroke_scale(source)
     reach = scale * source.weights.max()
     margin = 0.1 * np.ptp(source.positions, axis=0).max() + reach
     low, high = source.positions.min(axis=0) - margin, source.positions.max(axis=0) + margin
@@ -91,7 +91,7 @@ def plot_geodesic(
     return figure
 
 
-def _stroke_scale(varifold: Varifold) -> float:
+def stroke_scale(varifold: Varifold) -> float:
     if varifold.transport == "tangent" and varifold.action == "pushforward":
         return 1.0
     extent = np.ptp(varifold.positions, axis=0).max() or 2.0

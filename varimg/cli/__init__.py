@@ -59,6 +59,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if argv is None:
         _own_the_process()
     arguments = build_parser().parse_args(argv)
+    arguments.words = tuple(sys.argv[1:] if argv is None else argv)
     try:
         with reporting(quiet=getattr(arguments, "quiet", False)):
             return arguments.run(arguments) or 0

@@ -43,13 +43,14 @@ def facts(rows: Mapping[str, object]) -> Markup:
 
 
 def page(title: str, body: Iterable[object], *, controls: bool = False) -> bytes:
-    """A whole document. Its policy lets it load nothing, and run no script but that of `controls`."""
+    """A whole document. Its policy lets it load nothing, and run only the controls' script."""
     style, script = (
         Markup((files(__package__) / name).read_text(encoding="utf-8"))
         for name in ("page.css", "controls.js")
     )
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
-    policy = f"default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'sha256-{digest}'"
+    policy = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+    policy += f"; script-src 'sha256-{digest}'"
     head = tag(
         "head",
         tag("meta", charset="utf-8"),

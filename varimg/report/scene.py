@@ -1,0 +1,23 @@
+"""What the report asks of the inputs of any registration."""
+
+from typing import Protocol
+
+from varimg.align.outcome import Alignment
+from varimg.maps.base import Map
+from varimg.report.drawing import View
+from varimg.report.quality import Quality
+
+
+class Scene(Protocol):
+    """The fixed and the moving input."""
+
+    @property
+    def names(self) -> tuple[str, str]: ...
+
+    @property
+    def map_samples(self) -> int:
+        """At how many places along a plane the map is worth drawing."""
+
+    def judge(self, found: Alignment) -> Quality: ...
+
+    def views(self, whole: Map) -> list[View]: ...
