@@ -29,6 +29,7 @@ def add_device(parser: ArgumentParser) -> None:
 
 def add_pair(parser: ArgumentParser, what: str) -> None:
     """FIXED MOVING -o OUT, where each input is `what`."""
+    add_device(parser)
     parser.add_argument("fixed", metavar="FIXED", help=f"the {what} that stays in place")
     parser.add_argument("moving", metavar="MOVING", help=f"the {what} that is brought onto it")
     add_output(parser, "OUT", "the folder for the results; it may exist").add_argument(

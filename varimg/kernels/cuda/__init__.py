@@ -1,1 +1,1 @@
-"""The hot loops for NVIDIA GPUs: twins of those in `cpu`, under the same names, and their launcher."""
+"""The hot loops for NVIDIA GPUs, named as their twins in `cpu` are, and their launcher."""
