@@ -1,8 +1,12 @@
-"""The rigid and affine map between two images, from their edges alone."""
+"""The rigid and affine map between two images, from their edges alone.
+
+Blurred edges reach far, but can mislead: the scalp of one contrast may look like the brain's
+surface in another. So several guesses are carried along, and sharper edges choose among them.
+"""
 
 import math
 import time
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,64 +21,114 @@ from varimg.extract.edges import EdgeField
 from varimg.grid import Array
 
 NOISE = 1.0
-SEARCH_CELLS = 22  # across the fixed foreground
-MOST_PARTICLES = 30_000
+SEARCH_CELLS = {2: 44, 3: 22}  # across the fixed foreground, by the number of dimensions
+CANDIDATES = 5
+MOST_PARTICLES = 25_000
+STRETCH_PRIOR = 3.0  # per squared log of a stretch: of two matches, trust the headers' sizes
+
+
+@dataclass(frozen=True, eq=False)
+class _Guess:
+    matrix: Array
+    levels: tuple[Level, ...] = ()
 
 
 def _known_only(field: EdgeField) -> EdgeField:
     """Without the gradients that merely continue the image beyond its field of view."""
-    values = field.values.copy()
-    values[..., :3] *= values[..., 3:]
+    values = field.values * field.values[..., 3:]
     return replace(field, values=values)
 
 
-def _find_start(pair: ImagePair, mix: AngularMix, scale: float, count: int) -> Array:
-    """The best of a few rigid matches, each from a promising turn and shift or the headers."""
-    space, n = pair.space, pair.space.ndim
-    fixed, moving = (_known_only(side.edges(scale, NOISE)) for side in (pair.fixed, pair.moving))
+class _Scale:
+    """Both images' edges at one scale, compared without their sign."""
 
-    def sampler(field: EdgeField) -> search.Sampler:
-        return lambda matrix, points: mix.channels(edges_at(field, affine_jets(matrix, points)), n)
+    def __init__(self, pair: ImagePair, scale: float) -> None:
+        self.pair, self.space, self.scale = pair, pair.space, scale
+        self.mix = AngularMix(0.0, 1.0, 1 / pair.space.ndim)
+        sides = pair.fixed, pair.moving
+        self.fixed, self.moving = threads.each(lambda side: side.edges(scale, NOISE), sides)
+        self.points = particles_at_most(pair, scale, MOST_PARTICLES)
+        self.edges = own_edges(self.fixed, self.points)
 
-    corners = (side.volume.corners()[:, :n] for side in (pair.fixed, pair.moving))
-    found = search.starts(sampler(fixed), sampler(moving), *corners, spacing=scale, count=count)
-    points = particles(space, pair.fixed.outline, scale, 1)
-    term = EdgeTerm(points, weighted(own_edges(fixed, points), points, mix), moving, mix, own=0.0)
+    def starts(self) -> list[_Guess]:
+        """The headers' own placement, and the most promising turns and shifts."""
+        n = self.space.ndim
 
-    def tried(start: Array) -> tuple[float, Array]:
-        matrix, _ = linear.refine(space, [term], start, rigid=True, scale=scale, iterations=15)
-        return term.products(affine_jets(matrix, points))[1] * search.turn_prior(matrix), matrix
+        def sampler(field: EdgeField) -> search.Sampler:
+            known = _known_only(field)
+            return lambda matrix, x: self.mix.channels(edges_at(known, affine_jets(matrix, x)), n)
 
-    return max(threads.each(tried, [np.eye(4), *found]), key=lambda scored: scored[0])[1]
+        corners = (side.volume.corners()[:, :n] for side in (self.pair.fixed, self.pair.moving))
+        samplers = sampler(self.fixed), sampler(self.moving)
+        found = search.starts(*samplers, *corners, spacing=self.scale, count=CANDIDATES)
+        return [_Guess(matrix) for matrix in (np.eye(4), *found)]
+
+    def _term(self, matrix: Array) -> tuple[EdgeTerm, Array]:
+        """The distance where both images are known under `matrix`, and that matrix's jets."""
+        jets = affine_jets(matrix, self.points)
+        edges = weighted(self.edges, self.points, self.mix, edges_at(self.moving, jets))
+        return EdgeTerm(self.points, edges, self.moving, self.mix), jets
+
+    def refined(self, guesses: list[_Guess], *, rigid: bool) -> list[_Guess]:
+        """Each guess improved, the best first, without those that end at a better one's place."""
+
+        def refine(guess: _Guess) -> tuple[float, _Guess]:
+            began = time.perf_counter()
+            term, jets = self._term(guess.matrix)
+            terms = [term.balanced(jets)]
+            matrix, energies = linear.refine(
+                self.space, terms, guess.matrix, rigid=rigid, scale=self.scale, iterations=25
+            )
+            name, seconds = "rigid" if rigid else "affine", time.perf_counter() - began
+            level = Level(name, self.scale * self.space.voxel, energies, seconds)
+            return self._score(matrix), _Guess(matrix, (*guess.levels, level))
+
+        kept: list[_Guess] = []
+        reach = np.array([self.space.size / 3] * 3 + [1])
+        scored = sorted(threads.each(refine, guesses), key=lambda scored: -scored[0])
+        if DEBUG: print(self.scale, rigid, [(round(s,3), np.linalg.svd(g.matrix[:3,:3])[1].round(2).tolist() if not rigid else g.matrix[:3,3].round().tolist()) for s,g in scored])
+        for _, guess in scored:
+            apart = (np.linalg.norm((guess.matrix - other.matrix) * reach) for other in kept)
+            if min(apart, default=math.inf) > 0.5 * self.scale:
+                kept.append(guess)
+        return kept
+
+    def _score(self, matrix: Array) -> float:
+        """The varifolds' cosine, less for a small overlap, where they agree by chance."""
+        term, jets = self._term(matrix)
+        mass = (self.edges[:, :3] ** 2).sum(axis=1)
+        overlap = float(mass @ term.edges[:, 3]) / max(float(mass @ self.points[:, 3]), 1e-30)
+        stretch = float(np.sum(np.log(np.linalg.svd(matrix[:3, :3])[1]) ** 2))
+        prior = search.turn_prior(matrix) * max(math.exp(-STRETCH_PRIOR * stretch), 0.5)
+        return term.correlation(jets) * math.sqrt(overlap) * prior
+
+DEBUG=0
+def particles_at_most(pair: ImagePair, cell: float, count: int) -> Array:
+    """One particle to a cell, with cells wider than `cell` if there would be over `count`."""
+    space = pair.space
+    widest = float(np.prod(2 * space.half + 1) / count) ** (1 / space.ndim)
+    return particles(space, pair.fixed.outline, max(cell, widest), 1)
 
 
 def fit_linear(
-    pair: ImagePair, start: Array | None, *, rigid: bool, finest: float, candidates: int = 4
+    pair: ImagePair, start: Array | None, *, rigid: bool, depth: int | None
 ) -> tuple[Array, list[Level]]:
-    """The matrix (4, 4) from fixed to moving, refined down to the scale `finest`."""
-    space = pair.space
-    mix = AngularMix(0.0, 1.0, 1 / space.ndim)
-    cells = SEARCH_CELLS * (2 if space.ndim == 2 else 1)
+    """The matrix (4, 4) from fixed to moving, refined on `depth` scales, or on all of them."""
+    cells = SEARCH_CELLS[pair.space.ndim]
     widest = float(np.ptp(pair.moving.volume.corners(), axis=0).max())
-    coarsest = max(round(math.log2(max(space.size / cells, widest / (3 * cells)))), 0)
-    began = time.perf_counter()
-    matrix = _find_start(pair, mix, 2.0**coarsest, candidates) if start is None else start
-    scales = [2.0**e for e in range(coarsest, -1, -1) if 2**e >= min(finest, 2**coarsest)]
-    stages = [(scales[0], True), *((scale, rigid) for scale in scales[rigid:])]
-    levels = []
-    for scale, is_rigid in stages:
-        fixed, moving = pair.fixed.edges(scale, NOISE), pair.moving.edges(scale, NOISE)
-        cell = max(scale, float(np.prod(2 * space.half + 1) / MOST_PARTICLES) ** (1 / space.ndim))
-        points = particles(space, pair.fixed.outline, cell, 1)
-        jets = affine_jets(matrix, points)
-        edges = weighted(own_edges(fixed, points), points, mix, edges_at(moving, jets))
-        term = EdgeTerm(points, edges, moving, mix).balanced(jets)
-        matrix, energies = linear.refine(
-            space, [term], matrix, rigid=is_rigid, scale=scale, iterations=30
-        )
-        now = time.perf_counter()
-        levels.append(
-            Level("rigid" if is_rigid else "affine", scale * space.voxel, energies, now - began)
-        )
-        began = now
-    return matrix, levels
+    coarsest = max(round(math.log2(max(pair.space.size / cells, widest / (3 * cells)))), 0)
+    scales = [2.0**k for k in range(coarsest, -1, -1)][:depth]
+    rigids: list[_Guess] = []
+    affines: list[_Guess] = []
+    for index, scale in enumerate(scales):
+        edges = _Scale(pair, scale)
+        if not index:
+            rigids = edges.starts() if start is None else [_Guess(start)]
+        keep = max(3 - index, 1)
+        if rigid or index < 3:
+            rigids = edges.refined(rigids, rigid=True)[:keep]
+            affines += rigids[:1]
+        if not rigid:
+            affines = edges.refined(affines, rigid=False)[:keep]
+    best = (rigids if rigid else affines)[0]
+    return best.matrix, list(best.levels)

@@ -21,6 +21,7 @@ from varimg.maps.base import AffineMap, Chain
 from varimg.settings import Settings
 from varimg.shooting.lattice import LatticeKernel
 
+AFFINE_DEPTH = {"fast": 2, "default": 3, "best": 3}  # scales, where geodesics follow
 PROBES = 60_000  # particles on which the agreement is measured
 POOLED_LINEAR = 3.0  # pooling cancels most of the linear channels, so they weigh more there
 # The signs of the linear part, and the weight of the Binet part, of the kernels that can be named.
@@ -135,7 +136,7 @@ def align_images(
         pair,
         space.enter(initial) if initial else None,
         rigid=settings.transform == "rigid",
-        finest=space.size / 60 if deformable else 1,
+        depth=AFFINE_DEPTH[settings.quality] if deformable else None,
     )
     affine = space.leave(matrix)
     if not deformable:

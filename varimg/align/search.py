@@ -34,10 +34,9 @@ def _turns(ndim: int) -> list[tuple[float, Array]]:
 
 
 def turn_prior(matrix: Array) -> float:
-    """What the score of a rigid matrix is multiplied by."""
-    return float(
-        np.exp(-TURN_PRIOR * np.arccos(np.clip((np.trace(matrix[:3, :3]) - 1) / 2, -1, 1)))
-    )
+    """What the score of a matrix is multiplied by, for its rotation."""
+    left, _, right = np.linalg.svd(matrix[:3, :3])
+    return float(np.exp(-TURN_PRIOR * np.arccos(np.clip((np.trace(left @ right) - 1) / 2, -1, 1))))
 
 
 def _fast_length(least: int) -> int:

@@ -66,7 +66,13 @@ class Outline:
         if not ranked[-1] > 1e-6 / scale:
             raise InputError(f"{volume.name} has no edges to register. Is its mask too small?")
         typical = ranked[np.searchsorted(ranked.cumsum(), ranked.sum() / 2)]
-        return cls(strength > FOREGROUND * typical, affine, scale)
+        found = strength > FOREGROUND * typical
+        # Flat tissue belongs to it too: whatever has edges on both sides, along every axis.
+        inside = np.ones_like(found)
+        for axis in range(volume.ndim):
+            inside &= np.logical_or.accumulate(found, axis)
+            inside &= np.flip(np.logical_or.accumulate(np.flip(found, axis), axis), axis)
+        return cls(inside, affine, scale)
 
     @cached_property
     def points(self) -> Array:
