@@ -16,7 +16,7 @@ from varimg.errors import InputError
 from varimg.settings import PLUGINS, TRANSFORMS
 
 SOME_FAILED = 3  # the exit status
-_NOT_FOR_THE_WORKFLOW = ("run", "pipeline", "level", "plugin", "plugin_args", "quiet")
+_NOT_FOR_THE_WORKFLOW = ("run", "words", "pipeline", "level", "plugin", "plugin_args", "quiet")
 
 
 def add_options(parser: ArgumentParser) -> None:
@@ -49,8 +49,8 @@ def _add_bids(parser: ArgumentParser) -> None:
         "level", choices=("participant", "group"), help="register, or write the group report"
     )
     parser.add_argument(
-        "--participant-label",
         "--participant_label",
+        "--participant-label",
         nargs="+",
         metavar="LABEL",
         help="these subjects only",

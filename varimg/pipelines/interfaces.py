@@ -50,8 +50,8 @@ class _Command(Step):
 
     def _call(self, output: str, arguments: list[str]) -> None:
         options = [*self._options(), f"--output={output}", "--force", "--quiet"]
-        if isinstance(self.inputs, _DeviceInputs) and self.inputs.use_gpu:
-            options.append("--device=cuda")
+        if isinstance(self.inputs, _DeviceInputs):
+            options.append("--device=cuda" if self.inputs.use_gpu else "--device=cpu")
         call("varimg", self._command, *options, "--", *arguments)
 
 

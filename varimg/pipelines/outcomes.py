@@ -38,7 +38,7 @@ def clear_failure(folder: Path) -> None:
 
 def warnings_of(folder: Path) -> list[str]:
     record = folder / RECORD_NAME
-    return json.loads(record.read_bytes()).get("warnings", []) if record.is_file() else []
+    return json.loads(record.read_bytes())["warnings"] if record.is_file() else []
 
 
 def write_group(out_dir: PathLike, wanted: Callable[[str], bool] = bool) -> Path:
