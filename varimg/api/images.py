@@ -17,8 +17,6 @@ from varimg.io.limits import check_memory
 from varimg.io.source import SourceImage
 from varimg.maps.base import AffineMap, Chain, Map
 from varimg.maps.planar import is_single_slice, lifted, lowered
-from varimg.report.image_scene import ImageScene
-from varimg.report.sides import Side
 from varimg.settings import Settings
 from varimg.warp.images import pull
 from varimg.warp.sampling import sample
@@ -81,7 +79,9 @@ def register(
             known_grey(theirs, moving_mask, "the moving mask"),
         )
         alignment = _align(*greys, settings, start, progress or no_progress)
-        scene = ImageScene(Side(greys[0]), Side(greys[1]), anatomical=ours.picture_type is None)
+        from varimg.report.image_scene import ImageScene
+
+        scene = ImageScene.of_images(*greys, anatomical=ours.picture_type is None)
         return Result(job, alignment, ours.grid, theirs.grid, WarpedImage(theirs), scene)
 
 

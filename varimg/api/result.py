@@ -30,7 +30,6 @@ from varimg.maps.base import Inverse, Map
 from varimg.maps.field import FieldMap
 from varimg.report import RECORD_NAME, RECORD_VERSION, REPORT_NAME, THUMBNAIL_NAME
 from varimg.report.scene import Scene
-from varimg.report.single import write_report
 from varimg.warp.jacobian import determinants, inverse_errors
 from varimg.warp.sampling import sample
 
@@ -219,6 +218,8 @@ def write_result(result: Result, folder: Path, *, report: bool = True, command: 
         summary = result.summary
         summary["seconds"] += time.perf_counter() - began
         if report:
+            from varimg.report.single import write_report
+
             scene, found, quality = result._scene, result._alignment, result._quality
             write_report(folder, scene, found, quality, summary, command)
     summary["seconds"] = result._seconds + time.perf_counter() - began

@@ -36,6 +36,10 @@ class ImageScene:
     map_samples: int = 100
 
     @classmethod
+    def of_images(cls, fixed: Image, moving: Image, *, anatomical: bool) -> Self:
+        return cls(Side(fixed), Side(moving), anatomical)
+
+    @classmethod
     def of_fibres(cls, fixed: "Fibres", moving: "Fibres") -> Self:
         return cls(_side_of(fixed), _side_of(moving))
 

@@ -17,10 +17,10 @@ from varimg.report.quality import Quality
 from varimg.report.sides import Side, in_space, nodes
 from varimg.shooting.transport import jacobians_of
 
-LEAST_SCORE = 0.1
+LEAST_SCORE = 0.08
 CELLS = {2: 96, 3: 44}  # across the overlap
 STIFFENING = 1 / 8  # of the lattice's length: the Gaussian that smooths the map
-RIM, RIM_WEIGHT = 1 / 16, 0.03  # the Gaussian that finds the rim, and what the rim counts
+RIM, RIM_WEIGHT = 1 / 12, 0.004  # the Gaussian that finds the rim, and what the rim counts
 NOISE = 1.5  # times the median gradient, an edge counts half
 SHIFT = 4  # cells, by which chance is measured
 

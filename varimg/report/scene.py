@@ -1,11 +1,13 @@
 """What the report asks of the inputs of any registration."""
 
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 from varimg.align.outcome import Alignment
 from varimg.maps.base import Map
-from varimg.report.drawing import View
 from varimg.report.quality import Quality
+
+if TYPE_CHECKING:
+    from varimg.report.drawing import View
 
 
 class Scene(Protocol):
@@ -20,4 +22,4 @@ class Scene(Protocol):
 
     def judge(self, found: Alignment) -> Quality: ...
 
-    def views(self, whole: Map) -> list[View]: ...
+    def views(self, whole: Map) -> list["View"]: ...
