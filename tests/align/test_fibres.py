@@ -162,7 +162,7 @@ class TestDirectionsAlone:
         assert bend_error(result, bend).mean() < 0.4
 
     def test_what_lies_outside_a_mask_has_no_say(self):
-        bend, fixed, moving = bent_fibres()
+        _, fixed, moving = bent_fibres()
         mask = POINTS[..., 0] < 26
         maps = [
             varimg.register_peaks(

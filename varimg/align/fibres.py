@@ -28,7 +28,7 @@ class Stage(NamedTuple):
 FINE_STAGES = {
     "fast": (Stage(1, 3, 2, 15),),
     "default": (Stage(1, 3, 2, 10), Stage(1, 2, 8, 15)),
-    "best": (Stage(1, 3, 4, 25), Stage(1, 2, 8, 30), Stage(1, 2, 8, 30)),
+    "best": (Stage(1, 3, 8, 25), Stage(1, 2, 8, 40)),
 }
 COARSE_ITERATIONS = 15
 COARSEST_CELLS = 24  # across the fixed fibres
