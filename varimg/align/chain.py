@@ -9,8 +9,9 @@ from varimg.align.terms import Term, affine_jets
 from varimg.align.workspace import Workspace
 from varimg.grid import Array
 from varimg.kernels import separable
-from varimg.kernels.device import to_host
+from varimg.kernels.device import to_host, uploaded
 from varimg.kernels.lattice import flow, gather_jets, spread
+from varimg.kernels.selection import attempt
 from varimg.maps.geodesics import GeodesicChain, Segment, Spline, compose
 from varimg.shooting.lattice import Geodesic, LatticeKernel, shoot
 from varimg.shooting.lbfgs import minimise
@@ -75,8 +76,8 @@ class SegmentEnergy:
 class ChainBuilder:
     """The deformation found so far, in the coordinates of `space`."""
 
-    def __init__(self, space: Workspace, xp: Any = np) -> None:
-        self.space, self.xp = space, xp
+    def __init__(self, space: Workspace) -> None:
+        self.space = space
         self.segments: list[Segment] = []
         self.spline: Spline | None = None
 
@@ -101,22 +102,27 @@ class ChainBuilder:
 
         The terms' points must lie at least half a node inside the kernel's lattice.
         """
-        energy = SegmentEnergy(kernel, steps, stiffness, terms, self.spline, self.xp)
-        found = minimise(
-            energy,
-            energy.waves.zeros(),
-            iterations=iterations,
-            first_step=energy.first_step,
-            tolerance=tolerance,
-            on_step=on_step,
-        )
-        geodesic = energy.geodesic(found.x)
-        momenta = to_host(geodesic.states[0][1])[:, : self.space.ndim].copy()
-        self.segments.append(Segment(kernel, steps, momenta))
-        self.spline = compose(self.spline, kernel.lattice, geodesic.end)
-        return found.energies
+
+        def descend(xp: Any) -> tuple[float, ...]:
+            before, there = uploaded(self.spline, xp), [uploaded(term, xp) for term in terms]
+            energy = SegmentEnergy(kernel, steps, stiffness, there, before, xp)
+            found = minimise(
+                energy,
+                energy.waves.zeros(),
+                iterations=iterations,
+                first_step=energy.first_step,
+                tolerance=tolerance,
+                on_step=on_step,
+            )
+            geodesic = energy.geodesic(found.x)
+            momenta = to_host(geodesic.states[0][1])[:, : self.space.ndim].copy()
+            coefficients = compose(before, kernel.lattice, geodesic.end).coefficients
+            self.spline = Spline(kernel.lattice, to_host(coefficients))
+            self.segments.append(Segment(kernel, steps, momenta))
+            return found.energies
+
+        return attempt(descend)
 
     def finish(self) -> GeodesicChain:
         assert self.spline is not None
-        spline = Spline(self.spline.lattice, to_host(self.spline.coefficients))
-        return GeodesicChain(self.space.frame, tuple(self.segments), spline)
+        return GeodesicChain(self.space.frame, tuple(self.segments), self.spline)

@@ -1,13 +1,15 @@
 """Which geodesics to shoot between two images, decided from how well their edges agree.
 
-Lengths are in working voxels. The numbers come from the benchmark's cases and were confirmed on
-other pairs; the manual's page on the method gives the reasons.
+Lengths are in working voxels. The manual's page on the method gives the reasons for the choices.
 """
 
 import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+
+from varimg.settings import Settings
 
 
 @dataclass(frozen=True)
@@ -17,14 +19,18 @@ class Stage:
     scale: float  # of the spatial kernel if pooled, and else of the images' blur
     spacing: float  # of the momenta
     iterations: int
+    done: float  # about this share of the whole work is, after it
     pooled: bool = False
-    density: int = 2  # particles in a cell of twice the edges' scale
+    density: int = 2  # particles in a cell of twice the edges' scale; twice as many in 2D
     noise: float = 1.4  # times the median gradient, an edge counts half
+    linear: float = 0.0  # the angular kernel, as in `AngularMix`
+    binet: float = 1.0
+    traceless: bool = True
+    balanced: bool = False  # see `EdgeTerm.balanced`
     stiffness: float = 0.016  # of ½‖v‖², times the spacing squared
     volume_stiffness: float = 0.035
     widths: tuple[float, ...] = (1.0, 2.4)  # of the kernel's Gaussians, in spacings
     gains: tuple[float, ...] = (1 / 3, 2 / 3)
-    balanced: bool = False  # see `EdgeTerm.balanced`
     steps: int = 2
 
     @property
@@ -45,62 +51,102 @@ class Agreement:
         return self.signed / max(self.unsigned, 0.01)
 
 
-ORIENTED = 0.92  # consistency from which the images have one contrast, or its inverse
-PARTLY_ORIENTED = 0.5, 0.7  # over which the sign comes to count in pooled stages
+SHARED_DETAIL = 0.15  # unsigned agreement below which the finest edges are mostly unrelated
+ONE_CONTRAST = 0.92  # consistency from which the images have one contrast, or its inverse
+SOME_SIGN = 0.25  # consistency from which the sign is worth having, where little else is shared
 SAME_ANATOMY = 0.34, 0.44  # unsigned agreement over which the map goes from supple to smooth
-SHARED_DETAIL = 0.17  # unsigned agreement below which the finest edges are unrelated
+ALIKE, CAUTION = (0.4, 0.7), 12.0  # unsigned agreement over which one contrast gets this stiffer
+POOLED_LINEAR = 3.0  # pooling cancels most of the linear channels, so they weigh more there
 
-POOLED = Stage(
-    4, 8, 15, pooled=True, density=1, noise=0.7, stiffness=0.2, volume_stiffness=0.005,
-    widths=(1.0, 2.0), gains=(0.25, 0.75), steps=3,
-)  # fmt: skip
-SMOOTH = replace(POOLED, scale=1, iterations=20, pooled=False, stiffness=0.016, balanced=True)
-FINE = Stage(1, 2, 12)
-MID = Stage(2, 4, 12)
-TOP = Stage(4, 8, 15)
-SUPPLE = replace(FINE, spacing=3, noise=1.0)
-SUPPLE_POOLED = replace(POOLED, scale=2, spacing=4, noise=1.0, density=2, volume_stiffness=0.02)
-CLOSE = 0.2
+_WIDE = Stage(4, 8, 15, 0.25, density=1, noise=0.7, widths=(1.0, 2.0), gains=(0.25, 0.75), steps=3)
+POOLED = replace(_WIDE, pooled=True, stiffness=0.2, volume_stiffness=0.005)
+GUARDED = replace(POOLED, stiffness=0.6, volume_stiffness=0.03)
 
+BLURRED = Stage(4, 8, 15, 0.3, linear=1)
+SHARPER = Stage(2, 4, 12, 0.45, linear=1)
+SHARP = Stage(1, 2, 14, 1.0, noise=1.2, linear=0.7, binet=2.3, traceless=False)
 
-def opening(size: float) -> list[Stage]:
-    """Pooled edges, which reach far and mislead little, from a fortieth of the image's size down."""
-    top = max(round(math.log2(size / 50)), 2)
-    return [replace(POOLED, scale=2.0**k, spacing=2.0 ** (k + 1)) for k in range(top, 1, -1)]
+PROBE = replace(POOLED, scale=2, iterations=12, done=0.5, stiffness=0.8)
+SMOOTH = replace(_WIDE, scale=1, iterations=20, done=1.0, volume_stiffness=0.005, balanced=True)
+SUPPLE_POOLED = replace(
+    POOLED, scale=2, spacing=4, done=0.7, density=2, noise=1.0, volume_stiffness=0.02
+)
+SUPPLE = Stage(1, 3, 12, 1.0, noise=1.0)
 
-
-def one_contrast(agreement: Agreement, quality: str) -> list[Stage]:
-    """Signed edges are unambiguous enough for a supple map, and survive blurring."""
-    if agreement.unsigned < SHARED_DETAIL:
-        return []
-    # The better the images match already, the more of what is left is noise.
-    caution = float(np.interp(agreement.unsigned, (0.4, 0.7), (1, 6)))
-    stages = {
-        "fast": [replace(MID, density=1, iterations=10)],
-        "default": [TOP, MID, FINE],
-        "best": [TOP, MID, replace(FINE, density=4, iterations=20), replace(FINE, density=4)],
-    }[quality]
-    return [replace(stage, stiffness=caution * stage.stiffness) for stage in stages if stage]
+_SIGNS = {"binet": 0, "oriented": 1, "reversed": -1, "linear": 1}
 
 
-def two_contrasts(agreement: Agreement) -> list[Stage]:
-    """A smooth map first, to see how much of the detail the images share."""
-    if agreement.unsigned < SHARED_DETAIL:
-        return []
-    return [replace(POOLED, scale=2, iterations=12, stiffness=4 * POOLED.stiffness)]
+class Plan:
+    """The stages, each chosen once the one before it has been shot."""
 
+    def __init__(self, size: float, settings: Settings, measure: Callable[[], Agreement]) -> None:
+        self.size, self.settings, self.measure = size, settings, measure
+        self.fast = settings.quality == "fast"
+        self.sign = _SIGNS.get(settings.kernel, 0)
+        self.found = Agreement(0.0, 0.0)
 
-def closing(agreement: Agreement, quality: str) -> list[Stage]:
-    """Across contrasts, edges do not lie at quite the same place, and a supple map would chase that.
+    @property
+    def choices(self) -> dict[str, object]:
+        derived = next(name for name, sign in _SIGNS.items() if sign == self.sign)
+        return {
+            "kernel": derived if self.settings.kernel == "auto" else self.settings.kernel,
+            "signed_agreement": round(self.found.signed, 3),
+            "unsigned_agreement": round(self.found.unsigned, 3),
+        }
 
-    It pays only between two anatomies, and those agree less after a smooth map than one does.
-    """
-    if agreement.unsigned < SHARED_DETAIL or quality == "fast":
-        return []
-    same = float(np.interp(agreement.unsigned, SAME_ANATOMY, (0, 1)))
-    spacing = SUPPLE.spacing * (SMOOTH.spacing / SUPPLE.spacing) ** same
-    stages = [SUPPLE_POOLED, SUPPLE] if same < 0.5 else [SMOOTH]
-    stages = [replace(stage, spacing=max(spacing, 2 * stage.scale)) for stage in stages]
-    if quality == "best":
-        stages[-1] = replace(stages[-1], density=4, iterations=2 * stages[-1].iterations)
-    return stages
+    def __iter__(self) -> Iterator[Stage]:
+        # Pooled edges reach far and mislead little. They start at a fiftieth of the image's size.
+        for power in range(max(round(math.log2(self.size / 50)), 2), 1, -1):
+            guarded = power > 2 or 0 < self.found.unsigned < SHARED_DETAIL
+            stage = replace(GUARDED if guarded else POOLED, scale=2**power, spacing=2 * 2**power)
+            yield self._fitted(stage)
+            self._judge()
+        if self.found.unsigned < SHARED_DETAIL:
+            rest = [] if self.fast else [replace(GUARDED, scale=2, spacing=4, done=1.0)]
+        elif self.sign:
+            rest = self._one_contrast()
+        else:
+            yield self._fitted(PROBE)
+            self.found = self.measure()
+            rest = [] if self.fast else self._two_contrasts()
+        if self.settings.quality == "best" and rest:
+            last = replace(rest[-1], density=2 * rest[-1].density)
+            rest[-1:] = [replace(last, done=0.75), last][: 1 if last.balanced else 2]
+        yield from map(self._fitted, rest)
+
+    def _judge(self) -> None:
+        self.found = found = self.measure()
+        if self.settings.kernel == "auto":
+            needed = SOME_SIGN if found.unsigned < SHARED_DETAIL else ONE_CONTRAST
+            self.sign = int(np.sign(found.signed)) if abs(found.consistency) > needed else 0
+
+    def _one_contrast(self) -> list[Stage]:
+        """Signed edges survive blurring, and are unambiguous enough for a supple map."""
+        # The better the images match already, the more of what is left is noise.
+        caution = float(np.interp(self.found.unsigned, ALIKE, (1, CAUTION)))
+        quick = replace(SHARPER, spacing=5, density=1, iterations=16, done=1.0)
+        stages = [quick] if self.fast else [BLURRED, SHARPER, SHARP]
+        return [replace(stage, stiffness=caution * stage.stiffness) for stage in stages]
+
+    def _two_contrasts(self) -> list[Stage]:
+        """Edges in two contrasts do not lie at quite the same place, and a supple map chases that.
+
+        It pays only between two anatomies, which agree less after a smooth map than one does.
+        """
+        same = float(np.interp(self.found.unsigned, SAME_ANATOMY, (0, 1)))
+        spacing = SUPPLE.spacing * (SMOOTH.spacing / SUPPLE.spacing) ** same
+        stages = [SUPPLE_POOLED, SUPPLE] if same < 0.5 else [SMOOTH]
+        return [replace(stage, spacing=max(spacing, 2 * stage.scale)) for stage in stages]
+
+    def _fitted(self, stage: Stage) -> Stage:
+        """`stage` with the sign that was found or named, and with the user's settings."""
+        linear = POOLED_LINEAR if stage.pooled else stage.linear
+        if self.settings.kernel == "linear":
+            linear, stage = linear + stage.binet, replace(stage, binet=0.0)
+        effort = {"fast": 0.45, "default": 1, "best": 1.6}[self.settings.quality]
+        return replace(
+            stage,
+            linear=self.sign * linear,
+            iterations=round(effort * stage.iterations),
+            stiffness=self.settings.smoothness * stage.stiffness,
+        )

@@ -19,6 +19,7 @@ from varimg.align.particles import particles
 from varimg.align.terms import affine_jets
 from varimg.extract.edges import EdgeField
 from varimg.grid import Array
+from varimg.kernels import selection
 
 NOISE = 1.0
 SEARCH_CELLS = {2: 44, 3: 22}  # across the fixed foreground, by the number of dimensions
@@ -85,8 +86,7 @@ class _Scale:
 
         kept: list[_Guess] = []
         reach = np.array([self.space.size / 3] * 3 + [1])
-        scored = sorted(threads.each(refine, guesses), key=lambda scored: -scored[0])
-        if DEBUG: print(self.scale, rigid, [(round(s,3), np.linalg.svd(g.matrix[:3,:3])[1].round(2).tolist() if not rigid else g.matrix[:3,3].round().tolist()) for s,g in scored])
+        scored = sorted(selection.each(refine, guesses), key=lambda scored: -scored[0])
         for _, guess in scored:
             apart = (np.linalg.norm((guess.matrix - other.matrix) * reach) for other in kept)
             if min(apart, default=math.inf) > 0.5 * self.scale:
@@ -102,7 +102,7 @@ class _Scale:
         prior = search.turn_prior(matrix) * max(math.exp(-STRETCH_PRIOR * stretch), 0.5)
         return term.correlation(jets) * math.sqrt(overlap) * prior
 
-DEBUG=0
+
 def particles_at_most(pair: ImagePair, cell: float, count: int) -> Array:
     """One particle to a cell, with cells wider than `cell` if there would be over `count`."""
     space = pair.space

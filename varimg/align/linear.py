@@ -1,14 +1,17 @@
 """Rigid and affine maps that minimise a sum of terms."""
 
 from collections.abc import Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from varimg.align.terms import Term, affine_jets
 from varimg.align.workspace import Workspace
 from varimg.grid import Array
-from varimg.kernels.device import to_host
-from varimg.shooting.lbfgs import minimise
+from varimg.kernels.device import to_host, uploaded
+from varimg.kernels.selection import attempt
+from varimg.shooting.lbfgs import Minimum, minimise
 
 THIN = 8  # working voxels: a slab thinner than this cannot show a stretch or shear across itself
 
@@ -61,18 +64,21 @@ def refine(
     """Improve the matrix `start` (4, 4) on terms that are smooth at `scale`; also the energies."""
     generators = _generators(space, rigid)
 
-    def objective(unknowns: Array) -> tuple[float, Array]:
+    def objective(terms: Sequence[Term], unknowns: Array) -> tuple[float, Array]:
         generator = np.tensordot(unknowns, generators, 1)
         cost, by_matrix = cost_of(terms, start @ cayley(generator))
         inverse = np.linalg.inv(np.eye(4) - generator / 2)
         return cost, np.tensordot(generators, (start @ inverse).T @ by_matrix @ inverse.T, 2)
 
-    found = minimise(
-        objective,
-        np.zeros(len(generators)),
-        iterations=iterations,
-        first_step=lambda gradient: 0.25 * scale / float(np.linalg.norm(gradient)),
-        tolerance=2e-3,
-        memory=12,
-    )
+    def descend(xp: Any) -> Minimum:
+        return minimise(
+            partial(objective, [uploaded(term, xp) for term in terms]),
+            np.zeros(len(generators)),
+            iterations=iterations,
+            first_step=lambda gradient: 0.25 * scale / float(np.linalg.norm(gradient)),
+            tolerance=2e-3,
+            memory=12,
+        )
+
+    found = attempt(descend)
     return start @ cayley(np.tensordot(found.x, generators, 1)), found.energies

@@ -124,7 +124,9 @@ class EdgeField:
         """Multiply the gradients, in place: a field is too large to copy lightly."""
         rows = self.values.reshape(len(self.values), -1)
         factors = np.tile(np.array([factor, factor, factor, 1], np.float32), rows.shape[1] // 4)
-        threads.each(lambda s: np.multiply(rows[s], factors, rows[s]), threads.blocks(len(rows), 16))
+        threads.each(
+            lambda s: np.multiply(rows[s], factors, rows[s]), threads.blocks(len(rows), 16)
+        )
 
     def seen_through(self, matrix: Array) -> Self:
         """The edges of the image x ↦ I(matrix · x)."""

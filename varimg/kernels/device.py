@@ -5,11 +5,14 @@ Code that may run on any device asks here instead of assuming NumPy.
 
 import importlib
 import math
+import sys
+import weakref
 from collections.abc import Callable
-from functools import cache
+from dataclasses import fields, is_dataclass, replace
+from functools import cache, wraps
 from itertools import pairwise
 from types import ModuleType
-from typing import Any
+from typing import Any, ParamSpec, TypeVar, cast
 
 import numpy as np
 
@@ -18,16 +21,69 @@ from varimg.grid import Array
 
 BLOCK = 16384  # particles that a thread takes at a time
 _LOOP_MODULES = ("separable", "lattice", "costs")
+_copies: dict[tuple[int, ModuleType, int], Array] = {}  # by the host array's id, and the device
+
+Value = TypeVar("Value")
+Arguments = ParamSpec("Arguments")
 
 
 def array_module(array: Array) -> ModuleType:
     """The NumPy-like module that made `array`."""
-    return np
+    cupy = None if isinstance(array, np.ndarray) else sys.modules.get("cupy")
+    return cupy if cupy and isinstance(array, getattr(cupy, "ndarray", ())) else np
 
 
 def to_host(array: Array) -> Array:
     """`array` as a NumPy array."""
-    return np.asarray(array)
+    xp = array_module(array)
+    return np.asarray(array) if xp is np else xp.asnumpy(array)
+
+
+def beside(other: Array, constant: Array) -> Array:
+    """A host array that never changes, on the device of `other`. It is copied there only once."""
+    xp = array_module(other)
+    if xp is np:
+        return constant
+    key = id(constant), xp, cast(Any, other).device.id
+    if key not in _copies:
+        _copies[key] = xp.asarray(np.ascontiguousarray(constant))
+        weakref.finalize(constant, _copies.pop, key, None)
+    return _copies[key]
+
+
+def uploaded(value: Value, xp: Any) -> Value:
+    """A dataclass with its data, which is float32, on a device. Its float64 matrices stay here."""
+    if xp is np:
+        return value
+    if isinstance(value, np.ndarray) and value.dtype == np.float32:
+        return xp.asarray(np.ascontiguousarray(value))
+    if is_dataclass(value) and not isinstance(value, type):
+        return replace(
+            value, **{f.name: uploaded(getattr(value, f.name), xp) for f in fields(value)}
+        )
+    return value
+
+
+def takes_device_arrays(function: Callable[Arguments, Value]) -> Callable[Arguments, Value]:
+    """Let a public function be given CuPy arrays, alone or in pairs and lists."""
+
+    def fetched(value: Any) -> Any:
+        if type(value) in (tuple, list) and "cupy" in sys.modules:
+            return type(value)(map(fetched, value))
+        return value if array_module(value) is np else to_host(value)
+
+    @wraps(function)
+    def call(*arguments: Any, **options: Any) -> Value:
+        return function(*map(fetched, arguments), **{k: fetched(v) for k, v in options.items()})
+
+    return cast(Callable[Arguments, Value], call)
+
+
+def on_gpu(name: str, *arguments: Any) -> float:
+    """Run the CUDA twin of a loop, on the device of its first argument."""
+    from varimg.kernels.cuda.launcher import launch
+
+    return launch(array_module(arguments[0]), name, *arguments)
 
 
 @cache
@@ -38,6 +94,8 @@ def _loop(name: str) -> Callable[..., Any]:
 
 def over_particles(name: str, count: int, *arguments: Any, size: int = 4) -> float:
     """Run a loop over `count` items of `size` floats each, and add up what it returns."""
+    if array_module(arguments[0]) is not np:
+        return on_gpu(name, *arguments)
     loop = _loop(name)
     parts = threads.blocks(count, max(BLOCK // size, 32) * 4 // 128 * 128)
     return math.fsum(threads.each(lambda s: loop(*arguments, s.start, s.stop) or 0.0, parts))
@@ -45,6 +103,9 @@ def over_particles(name: str, count: int, *arguments: Any, size: int = 4) -> flo
 
 def over_planes(name: str, field: Array, place: Array, points: Array, *arguments: Any) -> None:
     """Run a loop that adds to `field`, each thread on planes that hold its share of the points."""
+    if array_module(field) is not np:
+        on_gpu(name, field, place, points, *arguments)
+        return
     loop = _loop(name)
     parts = min(threads.count(), len(points) // BLOCK + 1)
     cuts = [0, len(field)]

@@ -10,7 +10,7 @@ import numpy as np
 
 from varimg import threads
 from varimg.grid import Array
-from varimg.kernels.device import array_module, over_particles
+from varimg.kernels.device import array_module, beside, over_particles
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,8 +40,8 @@ def along(volume: Array, axis: int, band: Band, add_to: Array | None = None) -> 
         "band",
         outer * inner,
         volume.reshape(outer, -1, inner),
-        band.first,
-        band.weights,
+        beside(volume, band.first),
+        beside(volume, band.weights),
         out.reshape(outer, -1, inner),
         add_to is not None,
         size=shape[axis] // 4 + 1,

@@ -9,7 +9,7 @@ import numpy as np
 
 from varimg.grid import Array
 from varimg.kernels import separable
-from varimg.kernels.device import array_module
+from varimg.kernels.device import array_module, beside
 from varimg.kernels.lattice import Lattice, advect, gather, invert, widen
 from varimg.shooting.lattice import Geodesic, LatticeKernel, shoot
 
@@ -65,6 +65,7 @@ class GeodesicChain:
     """
 
     kind: ClassVar[str] = "geodesics"
+    portable: ClassVar[bool] = True
     frame: Array  # (n + 1, n + 1)
     segments: tuple[Segment, ...]
     known_spline: Spline | None = None  # spares shooting again, where the caller just has
@@ -101,19 +102,24 @@ class GeodesicChain:
 
     def _inside(self, points: Array) -> Array:
         into, shift, _ = self._matrices
-        inside = (points @ into).astype(np.float32, copy=False)
-        inside += shift
+        inside = (points @ beside(points, into)).astype(np.float32, copy=False)
+        for axis in range(self.ndim):  # long columns are far quicker than short rows
+            inside[:, axis] += shift[axis]
         return inside
 
+    def _shifted(self, points: Array, shifts: Array) -> Array:
+        return (points.T + beside(points, self._matrices[2]).T @ shifts.T).T
+
     def forward(self, points: Array) -> Array:
-        shifts = gather(self.spline.lattice, self.spline.coefficients, self._inside(points))
-        return points + shifts @ self._matrices[2]
+        coefficients = beside(points, self.spline.coefficients)
+        shifts = gather(self.spline.lattice, coefficients, self._inside(points))
+        return self._shifted(points, shifts)
 
     def backward(self, points: Array) -> Array:
         lattice, inside = self.spline.lattice, self._inside(points)
-        guess = advect(lattice, self._inverse_shifts, inside)
-        found = invert(lattice, self.spline.coefficients, inside, guess)
-        return points + (found - inside) @ self._matrices[2]
+        guess = advect(lattice, beside(points, self._inverse_shifts), inside)
+        found = invert(lattice, beside(points, self.spline.coefficients), inside, guess)
+        return self._shifted(points, found - inside)
 
     def to_arrays(self) -> dict[str, Array]:
         arrays = {"frame": self.frame}
