@@ -63,7 +63,8 @@ def test_an_interface_has_every_option_of_its_command(interface):
     assert set(ours) == set(theirs) - {"--help", "--output", "--force", "--quiet", "--device"}
     assert ("--device" in theirs) == ("use_gpu" in inputs.trait_names())
     for flag, trait in ours.items():
-        assert set(trait.handler.values or ()) == set(theirs[flag].choices or ()), flag
+        choices = getattr(trait.handler, "values", None)
+        assert set(choices or ()) == set(theirs[flag].choices or ()), flag
 
 
 def test_the_cache_ignores_threads_but_not_a_changed_file(pair, tmp_path):

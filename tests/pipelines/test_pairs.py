@@ -49,6 +49,16 @@ def test_a_spreadsheets_table_is_registered_reported_and_resumed(table, tmp_path
     assert [row["status"] for row in group_table(out).values()] == ["ok", "ok"]
 
 
+def test_a_poor_match_is_warned_of_even_from_the_cache(table, tmp_path):
+    noise = np.random.default_rng(0).random(GRID.shape, np.float32)
+    save(tmp_path / "noise.nii", noise, GRID.affine)
+    table.write_text("label,fixed,moving,initial\nwrong,fixed.nii,noise.nii,identity")
+    for _ in range(2):
+        workflow = pairs_workflow(table, tmp_path / "out", transform="rigid", threads=1)
+        with pytest.warns(varimg.VarimgWarning, match="^wrong: .*poor"):
+            assert run_workflow(workflow) == {}
+
+
 def a_running_step(out):
     for _ in range(1200):
         for process in processes_in(out / "work"):

@@ -53,7 +53,7 @@ def results(out):
 
 def stamps(out):
     """Changes whenever a result is written, or a step is computed."""
-    steps = (p for p in out.glob("work/**/result_*.pklz") if not p.name.endswith("_end.pklz"))
+    steps = (p for p in out.glob("work/**/result_*.pklz") if "_end" not in p.name)
     kept = (path for name, path in results(out).items() if not name.startswith("group."))
     return {path: path.stat().st_mtime_ns for path in (*kept, *steps)}
 

@@ -105,7 +105,7 @@ def _add_running(parser: ArgumentParser) -> None:
     )
     add("--threads", type=int, metavar="N", help="for each step (default: one a core, up to 4)")
     add("--device", choices=("cpu", "cuda"), default="cpu", help="default: %(default)s")
-    add("--work-dir", metavar="FOLDER", help="Nipype's cache, for resuming (default: OUT/work)")
+    add("--work-dir", metavar="FOLDER", help="Nipype's cache, for resuming (default: work, in OUT)")
     add("-q", "--quiet", action="store_true", help="print only warnings and errors")
 
 
@@ -122,7 +122,7 @@ def _setting(word: str) -> tuple[str, Any]:
 
 
 def run(arguments: Namespace) -> int:
-    from varimg.pipelines.outcomes import folder_of, warnings_of, write_group
+    from varimg.pipelines.outcomes import write_group
 
     if getattr(arguments, "level", None) == "group":
         subjects = {f"sub-{s.removeprefix('sub-')}" for s in arguments.participant_label or ()}
@@ -141,9 +141,6 @@ def run(arguments: Namespace) -> int:
     )
     if arguments.pipeline == "pairs":
         log.info("Wrote %s.", write_group(workflow.out, set(workflow.parts).__contains__))
-    for label in sorted(set(workflow.parts) - set(failures)):
-        for warning in warnings_of(folder_of(workflow.out, label)):
-            complain("warning", f"{label}: {warning}")
     for label, cause in failures.items():
         complain("failed", f"{label}: {cause}")
     log.info("%d done and %d failed.", len(workflow.parts) - len(failures), len(failures))

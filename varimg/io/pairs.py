@@ -30,12 +30,8 @@ def read_pairs(path: PathLike) -> dict[str, dict[str, Path]]:
     rows = [{k: cell for k, cell in zip(table.header, r, strict=False) if cell} for r in table.rows]
     folder, pairs, lines = Path(path).absolute().parent, {}, dict[str, int]()
     for row, line, derived in zip(rows, table.lines, _derived_labels(rows), strict=True):
-        label = row.get("label", derived)
-        if (
-            re.search(r"^\.|[/\\]", label)
-            or not label.isprintable()
-            or len(label.encode()) > _MAX_LABEL
-        ):
+        label = " ".join(row.get("label", derived).split())
+        if re.search(r"^\.|[/\\\0-\x1f\x7f]", label) or len(label.encode()) > _MAX_LABEL:
             raise InputError(
                 f"{path}, line {line}: {label!r} cannot name a folder. Give the row a short label "
                 "without slashes or a leading dot."

@@ -16,13 +16,13 @@ from varimg.errors import InputError
 from varimg.io.faults import PathLike, existing_file, reading
 from varimg.io.text import read_text
 from varimg.pipelines.interfaces import Register
-from varimg.pipelines.outcomes import REGISTRATIONS, write_if_changed
+from varimg.pipelines.outcomes import REGISTRATIONS, WORK, write_if_changed
 from varimg.pipelines.plan import Plan, Port
 from varimg.pipelines.publish import Target
 
 _BIDS_VERSION = "1.11.0"
 # Transforms and diffusion models are named as BIDS' drafts have it, which no validator knows yet.
-_IGNORED = ("*_xfm.*", "*_dwimap.*", "/group.html", "/group.tsv", f"/{REGISTRATIONS}", "/work")
+_IGNORED = ("*_xfm.*", "*_dwimap.*", "/group.html", "/group.tsv", f"/{REGISTRATIONS}", f"/{WORK}")
 
 
 def entities(path: Path) -> dict[str, str]:

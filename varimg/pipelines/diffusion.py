@@ -69,8 +69,8 @@ def _scans(dataset: Dataset, subject: str) -> list[Source]:
 
 def _target(scan: Source, port: str, reference: Source | None = None) -> Target:
     suffix, more, description = _MAPS[port]
-    space = {"space": _space(reference)} if reference else {}
-    return scan.image(scan.name(suffix, **space, **more), description, reference and reference.uri)
+    space, grid = ({"space": _space(reference)}, reference.uri) if reference else ({}, None)
+    return scan.image(scan.name(suffix, **space, **more), description, grid)
 
 
 def _space(reference: Source) -> str:

@@ -14,7 +14,7 @@ from nipype.interfaces.base import (
 
 from varimg.errors import InputError
 from varimg.fibre_kinds import B0_SIDES, FIBRE_KINDS
-from varimg.pipelines.step import Step, StepInputs, call
+from varimg.pipelines.step import Step, StepInputs
 from varimg.report import RECORD_NAME, REPORT_NAME, THUMBNAIL_NAME
 from varimg.settings import IMAGE_KERNELS, QUALITIES, TRANSFORMS
 from varimg.shape_settings import ACTIONS, ANGULAR_KERNELS, METHODS, PRECISIONS
@@ -52,7 +52,7 @@ class _Command(Step):
         options = [*self._options(), f"--output={output}", "--force", "--quiet"]
         if isinstance(self.inputs, _DeviceInputs):
             options.append("--device=cuda" if self.inputs.use_gpu else "--device=cpu")
-        call("varimg", self._command, *options, "--", *arguments)
+        self._python("varimg", self._command, *options, "--", *arguments)
 
 
 class _RegistrationInputs(_DeviceInputs):
@@ -101,9 +101,11 @@ class _Registration(_Command):
         if not self.inputs.write_composite_transform:
             return
         options = f"--threads={self.inputs.num_threads}", "--force", "--quiet"
-        call("varimg", "export", "transform.npz", "-o", "composite.h5", *options)
+        self._python("varimg", "export", "transform.npz", "-o", "composite.h5", *options)
         if Path("inverse_warp.nii.gz").exists():
-            call("varimg", "export", "[transform.npz,1]", "-o", "inverse_composite.h5", *options)
+            self._python(
+                "varimg", "export", "[transform.npz,1]", "-o", "inverse_composite.h5", *options
+            )
 
     def _list_outputs(self) -> dict[str, Any]:
         outputs = _found(affine_transform="affine.mat", record=RECORD_NAME)
@@ -308,7 +310,9 @@ class Tensors(Step):
 
     def _work(self) -> None:
         given = self.inputs
-        call("varimg.pipelines.tensors", str(given.num_threads), given.scan, *given.gradients)
+        self._python(
+            "varimg.pipelines.tensors", str(given.num_threads), given.scan, *given.gradients
+        )
 
     def _list_outputs(self) -> dict[str, Any]:
         return {port: str(Path.cwd() / f"{port}.nii.gz") for port in ("b0", "tensors", "fa")}

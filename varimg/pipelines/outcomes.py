@@ -1,6 +1,5 @@
 """How each part of a pipeline ended, as kept in its output folder; and the group level."""
 
-import json
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -11,7 +10,7 @@ from varimg.io.output import output_file
 from varimg.report import RECORD_NAME
 from varimg.report.group import write_group_report
 
-REGISTRATIONS = "registrations"
+REGISTRATIONS, WORK = "registrations", "work"
 _FAILURE = "failure.txt"
 
 
@@ -34,11 +33,6 @@ def clear_failure(folder: Path) -> None:
     (folder / _FAILURE).unlink(missing_ok=True)
     with suppress(OSError):
         folder.rmdir()  # a step that is no registration keeps nothing else here
-
-
-def warnings_of(folder: Path) -> list[str]:
-    record = folder / RECORD_NAME
-    return json.loads(record.read_bytes())["warnings"] if record.is_file() else []
 
 
 def write_group(out_dir: PathLike, wanted: Callable[[str], bool] = bool) -> Path:

@@ -38,12 +38,15 @@ def pairs_workflow(pairs: PathLike, out_dir: PathLike, **options: Any) -> Pipeli
     return pipeline
 
 
-def _checked(row: dict[str, Path], name: str) -> dict[str, Path]:
+def _checked(row: dict[str, Path], name: str) -> dict[str, Any]:
     for side in ("fixed", "moving"):
         if side not in row:
             raise InputError(f"{name}: the cell under {side!r} is empty. Name an image there.")
-    files = {**row, "initial": transform_file(row["initial"])} if "initial" in row else dict(row)
-    for role, path in files.items():
-        if not (role in ("fixed", "moving") and path.is_dir()):  # of DICOM files
+    files: dict[str, Any] = dict(row)
+    for role, path in row.items():
+        if role == "initial":
+            named = path.name == "identity" and not path.exists()
+            files[role] = "identity" if named else existing_file(transform_file(path))
+        elif role.endswith("mask") or not path.is_dir():  # an image may be a DICOM folder
             existing_file(path)
     return files

@@ -13,7 +13,7 @@ from nipype import Merge, Node, Workflow
 
 from varimg.errors import InputError
 from varimg.io.faults import PathLike
-from varimg.pipelines.outcomes import clear_failure, folder_of
+from varimg.pipelines.outcomes import WORK, clear_failure, folder_of
 from varimg.pipelines.publish import Publish, Refuse, Target
 from varimg.pipelines.resources import memory_gb
 from varimg.report import RECORD_NAME, REPORT_NAME, THUMBNAIL_NAME
@@ -57,7 +57,7 @@ class Pipeline(Workflow):
 
     def __init__(self, name: str, out: PathLike, options: Options) -> None:
         self.out, self.options = Path(out).absolute(), options
-        work = Path(options.work_dir or self.out / "work").resolve()
+        work = Path(options.work_dir or self.out / WORK).resolve()
         if re.search(r"[*?\[]", str(work)):
             raise InputError(f"Nipype cannot cache in {work}, for its [, * or ?. Give --work-dir.")
         super().__init__(name, str(work))

@@ -11,20 +11,22 @@ import nibabel as nib
 from varimg.errors import InputError
 from varimg.io.images import read_image
 
-_BASE = 0.6  # GB: Python, the libraries, and the compiler on a first run
-# Bytes for each voxel of the largest grid, and for each value of a scan.
+_BASE = 0.5  # GB: Python, the libraries, and the compiler on a first run
+# Bytes for each voxel of the largest grid, and for each value of a scan; Apply's by its kind.
 _BYTES = {
-    "Register": (200, 0),
-    "RegisterPeaks": (900, 0),
-    "Peaks": (200, 10),
-    "Tensors": (200, 6),
-    "Apply": (200, 0),
+    "Register": (150, 0),
+    "RegisterPeaks": (750, 0),
+    "Peaks": (100, 10),
+    "Tensors": (100, 10),
+    "image": (40, 0),
+    "label": (40, 0),
+    "tensor-ants": (150, 0),
 }
 
 
 def memory_gb(interface: Any, images: list[Path]) -> float:
     """`images` are the files whose grids the step works on."""
-    for_voxel, for_value = _BYTES[type(interface).__name__]
+    for_voxel, for_value = _BYTES[getattr(interface.inputs, "kind", type(interface).__name__)]
     shapes = [tuple(map(int, _shape(path))) for path in images]
     needed = max(for_voxel * math.prod(s[:3]) + for_value * math.prod(s) for s in shapes)
     return round(_BASE + needed / 2**30, 2)

@@ -7,13 +7,14 @@ import logging
 import os
 import shlex
 import shutil
+import warnings
 import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from varimg.errors import InputError
+from varimg.errors import InputError, VarimgWarning
 from varimg.io.limits import free_memory
 from varimg.io.output import output_file
 from varimg.pipelines.outcomes import folder_of, note_failure
@@ -34,7 +35,8 @@ def run_workflow(
 ) -> dict[str, str]:
     """Run one of varimg's workflows, and return the cause of each part that failed, by its label.
 
-    Unlike `workflow.run()`, it does not raise for them, and notes them for the group report.
+    Unlike `workflow.run()`, it does not raise for them, and notes them for the group report. The
+    steps' warnings are repeated at the end.
     """
     check_choice("plugin", plugin, PLUGINS)
     work, progress = Path(workflow.base_dir), _Progress(workflow)
@@ -57,6 +59,8 @@ def run_workflow(
         except RuntimeError as error:
             for label in set(workflow.parts) - progress.done:
                 progress.fail(label, f"Nipype stopped: {' '.join(str(error).split())[-300:]}")
+    for message in sorted(progress.warnings):
+        warnings.warn(message, VarimgWarning, stacklevel=2)
     return dict(sorted(progress.failures.items()))
 
 
@@ -67,6 +71,7 @@ class _Progress:
         self._workflow = workflow
         self.done: set[str] = set()
         self.failures: dict[str, str] = {}
+        self.warnings: set[str] = set()
 
     def __call__(self, node: Any, status: str) -> None:
         if status == "exception":
@@ -75,6 +80,8 @@ class _Progress:
             cause = f"The step {node.name} ended without a result. See {crashes}."
             for label in node.labels:
                 self.fail(label, file.read_text("utf-8").strip() if file.is_file() else cause)
+        elif status == "end" and not node.run_without_submitting:
+            self.warnings |= {f"{node.name}: {text}" for text in node.result.runtime.warnings}
         elif status == "end" and hasattr(node, "ends") and node.ends not in self.failures:
             self.done.add(node.ends)
             self._tell(node.ends, "done")

@@ -17,6 +17,7 @@ from varimg import __version__
 
 ERROR_NAME = "error.txt"  # one line, in the folder of a node that failed
 _COMPANIONS = (".bval", ".bvals", ".bvec", ".bvecs", ".b", ".hdr", ".img", ".mat", ".raw", ".zraw")
+_WARNING, _ERROR = "varimg: warning: ", "varimg: error: "
 _PR_SET_PDEATHSIG = 1
 _prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
 
@@ -68,11 +69,16 @@ def _read_along(path: Path) -> Iterator[Path]:
 
 
 class Step(BaseInterface):
-    """Runs in the current folder, and leaves the cause of a failure there."""
+    """Runs in the current folder, and leaves the cause of a failure there.
+
+    Its warnings are kept as the result's `runtime.warnings`.
+    """
 
     _version = __version__
+    _warnings: list[str]
 
     def _run_interface(self, runtime: Any) -> Any:
+        self._warnings = runtime.warnings = []
         try:
             self._work()
         except Exception as error:
@@ -100,24 +106,25 @@ class Step(BaseInterface):
         names = sorted(positions, key=lambda name: positions[name].position)
         return [getattr(self.inputs, name) for name in names]
 
-
-def call(module: str, *words: str) -> None:
-    """Run `python -m module`. If it crashes or runs out of memory, Nipype's worker lives on."""
-    ended = subprocess.run(
-        [sys.executable, "-P", "-m", module, *words],
-        stdin=subprocess.DEVNULL,
-        capture_output=True,
-        text=True,
-        errors="backslashreplace",
-        preexec_fn=die_with_parent if _prctl else None,
-    )
-    lines = ended.stderr.splitlines()
-    for line in lines:
-        logging.getLogger("nipype.interface").warning("%s", line)
-    if ended.returncode < 0:
-        name = signal.Signals(-ended.returncode).name
-        raise RuntimeError(f"The step was ended by {name}. Did it run out of memory?")
-    if ended.returncode:
-        error = RuntimeError((lines or ["The step failed."])[-1].removeprefix("varimg: error: "))
-        error.add_note(ended.stderr)
-        raise error
+    def _python(self, module: str, *words: str) -> None:
+        """Run `python -m module`. If it crashes or runs out of memory, Nipype's worker lives on."""
+        ended = subprocess.run(
+            [sys.executable, "-P", "-m", module, *words],
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            text=True,
+            errors="backslashreplace",
+            preexec_fn=die_with_parent if _prctl else None,
+        )
+        lines = ended.stderr.splitlines()
+        for line in lines:
+            logging.getLogger("nipype.interface").warning("%s", line)
+            if line.startswith(_WARNING):
+                self._warnings.append(line.removeprefix(_WARNING))
+        if ended.returncode < 0:
+            name = signal.Signals(-ended.returncode).name
+            raise RuntimeError(f"The step was ended by {name}. Did it run out of memory?")
+        if ended.returncode:
+            error = RuntimeError((lines or ["The step failed."])[-1].removeprefix(_ERROR))
+            error.add_note(ended.stderr)
+            raise error
