@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 
-from varimg import threads
 from varimg.align import linear, search
 from varimg.align.edge_terms import AngularMix
 from varimg.align.fibres_pair import (
@@ -20,6 +19,7 @@ from varimg.align.image_start import fit_linear
 from varimg.align.outcome import Level
 from varimg.align.terms import affine_jets
 from varimg.grid import Array
+from varimg.kernels import selection
 
 MIN_CORRELATION = 0.2  # of edges that show the same thing; those of noise stay below
 MOST_PARTICLES = 20_000
@@ -80,7 +80,7 @@ def _find_start(pair: FibrePair, fields: Fields, scale: float) -> Array:
         overlap = float(fibres.points[:, 3].sum())  # a small one agrees by chance
         return agreement * overlap**0.25 * search.turn_prior(matrix)
 
-    starts = threads.each(by_fibres, [np.eye(4), centred])
+    starts = selection.each(by_fibres, [np.eye(4), centred])
     for images in list(pair.images.values())[:1]:
         starts.append(fit_linear(images, None, rigid=True, depth=1)[0])
     return max(starts, key=score)

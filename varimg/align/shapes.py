@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from varimg.extract.angular import AngularKernel
 from varimg.extract.pooling import pooled
 from varimg.extract.varifold import Varifold, centre_of, check_comparable
 from varimg.grid import Array, apply_affine
+from varimg.kernels.selection import attempt
 from varimg.maps.base import AffineMap, Chain, Map
 from varimg.shape_settings import ShapeSettings
 from varimg.shooting.lbfgs import Minimum, minimise
@@ -63,6 +64,12 @@ def align_shapes(
 ) -> Alignment:
     """The map is a `Chain` of a geodesic that starts at `fixed`, and then a rigid motion."""
     check_comparable(fixed, moving)
+    return attempt(partial(_align, fixed, moving, settings, progress))
+
+
+def _align(
+    fixed: Varifold, moving: Varifold, settings: ShapeSettings, progress: Progress, xp: Any
+) -> Alignment:
     kernel = AngularKernel(settings.kernel, settings.angular_width)
 
     # From here on the size and the mean weight are 1, whatever the units.
@@ -72,7 +79,7 @@ def align_shapes(
     source, rigid = _in_frame(fixed, frame, mass), np.eye(len(frame))
     if settings.rigid:
         progress("rigid", 0.0)
-        found = find_rigid(source, _in_frame(moving, frame, mass), kernel)
+        found = find_rigid(source, _in_frame(moving, frame, mass), kernel, xp)
         rigid = frame @ found @ np.linalg.inv(frame)
     target = _in_frame(moving, rigid @ frame, mass)
     _check_gap(source, target)
@@ -82,10 +89,10 @@ def align_shapes(
     widths = tuple(width / size for width in settings.width) or scales.default_widths(data_widths)
     model: Model
     if (method := _method(settings, source, target)) == "exact":
-        model = ExactModel(source, widths, settings.precision)
+        model = ExactModel(source, widths, settings.precision, xp)
     else:
         source, target = (_thinned(v, min(data_widths), kernel) for v in (source, target))
-        model = LatticeModel(source, target, widths)
+        model = LatticeModel(source, target, widths, xp)
 
     unknowns, levels, data_weights = model.zeros(), [], []
     weight_unit = (size / mass) ** 2
@@ -211,4 +218,4 @@ def _check_map(geodesic: Map, points: Array, size: float) -> None:
 
 
 def _warn(message: str) -> None:
-    warnings.warn(message, VarimgWarning, stacklevel=5)
+    warnings.warn(message, VarimgWarning, stacklevel=8)

@@ -56,6 +56,7 @@ class LatticeDistance:
     ) -> None:
         self.smoothing = lattice_kernel(lattice, (width,))
         self.channels = Channels(kernel, target.ndim, tolerance)
+        self.channels.mixture = xp.asarray(self.channels.mixture)
         self.groups = [slice(first, first + 4) for first in range(0, len(self.channels), 4)]
         x, d, r = (xp.asarray(a, np.float32) for a in _fields(target))
         points, values = widen(x), r[:, None] * self.channels.of(d)

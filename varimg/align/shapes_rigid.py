@@ -1,6 +1,7 @@
 """The rigid motion that takes one varifold nearest to another. Their size is the unit of length."""
 
 import itertools
+from typing import Any
 
 import numpy as np
 from scipy.linalg import expm, expm_frechet
@@ -10,6 +11,7 @@ from varimg.extract.angular import AngularKernel
 from varimg.extract.pooling import pooled
 from varimg.extract.varifold import Varifold, centre_of, scatter_of
 from varimg.grid import Array
+from varimg.kernels.device import to_host
 from varimg.shooting.lbfgs import minimise
 
 WIDTHS = (0.7, 0.35)
@@ -18,7 +20,7 @@ MAX_PARTICLES = 1500
 CLEAR_GAIN = 0.8  # of the distance, for another start to beat the shapes as they lie
 
 
-def find_rigid(source: Varifold, target: Varifold, kernel: AngularKernel) -> Array:
+def find_rigid(source: Varifold, target: Varifold, kernel: AngularKernel, xp: Any = np) -> Array:
     """A homogeneous matrix, from the shapes as they lie and from each match of their main axes."""
     n = source.ndim
     own, other = (np.linalg.eigh(scatter_of(v))[1] for v in (source, target))
@@ -27,7 +29,8 @@ def find_rigid(source: Varifold, target: Varifold, kernel: AngularKernel) -> Arr
 
     source, target = (_thinned(v, kernel) for v in (source, target))
     offsets = source.positions - centre_of(source)
-    distances = [PairDistance(target, width, kernel, np.float64) for width in WIDTHS]
+    distances = [PairDistance(target, width, kernel, np.float64, xp) for width in WIDTHS]
+    weights = xp.asarray(source.weights)
     upper = np.triu_indices(n, 1)
 
     def skew(angles: Array) -> Array:
@@ -36,18 +39,17 @@ def find_rigid(source: Varifold, target: Varifold, kernel: AngularKernel) -> Arr
         return matrix - matrix.T
 
     def descend(start: Array) -> tuple[float, Array, Array]:
-        x, d = offsets @ start.T, source.directions @ start.T
+        x, d = xp.asarray(offsets @ start.T), xp.asarray(source.directions @ start.T)
         unknowns = np.concatenate([centre_of(target), np.zeros(len(upper[0]))])
         for distance in distances:
 
             def cost(unknowns: Array, distance: PairDistance = distance) -> tuple[float, Array]:
                 spin = skew(unknowns[n:])
-                turn = expm(spin)
-                value, by_x, by_d, _ = distance(
-                    x @ turn.T + unknowns[:n], d @ turn.T, source.weights
-                )
-                by_spin = expm_frechet(spin.T, by_x.T @ x + by_d.T @ d, compute_expm=False)
-                return value, np.concatenate([by_x.sum(axis=0), (by_spin - by_spin.T)[upper]])
+                turn, shift = xp.asarray(expm(spin)), xp.asarray(unknowns[:n])
+                value, by_x, by_d, _ = distance(x @ turn.T + shift, d @ turn.T, weights)
+                by_turn, by_shift = to_host(by_x.T @ x + by_d.T @ d), to_host(by_x.sum(axis=0))
+                by_spin = expm_frechet(spin.T, by_turn, compute_expm=False)
+                return value, np.concatenate([by_shift, (by_spin - by_spin.T)[upper]])
 
             found = minimise(
                 cost,

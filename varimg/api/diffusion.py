@@ -25,6 +25,7 @@ from varimg.io.gradients import GradientsLike, read_scan
 from varimg.io.images import ImageLike, read_image, to_user
 from varimg.io.limits import check_memory
 from varimg.io.source import SourceImage
+from varimg.kernels.device import takes_device_arrays
 from varimg.maps.base import AffineMap, Chain, Map
 from varimg.report.image_scene import ImageScene
 from varimg.settings import Settings
@@ -37,6 +38,7 @@ _REGISTRATION_ORDER = 6  # the distance sees order 4, so sharper peaks would onl
 _BYTES_PER_VOXEL = 600  # of the larger input, at the peak of a registration
 
 
+@takes_device_arrays
 def peaks(
     scan: ImageLike,
     *,
@@ -63,6 +65,7 @@ def peaks(
         )
 
 
+@takes_device_arrays
 def register_dwi(
     fixed: ImageLike,
     moving: ImageLike,
@@ -111,6 +114,7 @@ def register_dwi(
         return Result(job, found, ours.image.grid, theirs.image.grid, WarpedScan(theirs), scene)
 
 
+@takes_device_arrays
 def register_peaks(
     fixed: ImageLike,
     moving: ImageLike,

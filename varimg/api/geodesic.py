@@ -13,6 +13,7 @@ from varimg.api.transform import Transform
 from varimg.errors import InputError
 from varimg.extract.varifold import Varifold, acted_on, moved
 from varimg.grid import Array
+from varimg.kernels.device import takes_device_arrays
 from varimg.maps.base import AffineMap, Chain
 from varimg.maps.exact import MAX_STEPS, ExactGeodesicMap
 from varimg.maps.geodesics import GeodesicChain
@@ -84,6 +85,7 @@ class Geodesic:
         return GeodesicChain(end.frame, (replace(segment, momenta=time * segment.momenta),))
 
 
+@takes_device_arrays
 def shoot(
     varifold: Varifold,
     spatial: ArrayLike,

@@ -15,6 +15,7 @@ from varimg.io.gradients import read_side
 from varimg.io.images import ImageLike, in_dimension
 from varimg.io.limits import check_memory
 from varimg.io.source import SourceImage
+from varimg.kernels.device import takes_device_arrays
 from varimg.maps.base import AffineMap, Chain, Map
 from varimg.maps.planar import is_single_slice, lifted, lowered
 from varimg.settings import Settings
@@ -24,6 +25,7 @@ from varimg.warp.sampling import sample
 _BYTES_PER_VOXEL = 150  # of the larger image, at the peak of a registration
 
 
+@takes_device_arrays
 def register(
     fixed: ImageLike,
     moving: ImageLike,

@@ -85,7 +85,7 @@ class WarpedImage:
     image: SourceImage
 
     def get(self, transform: Transform) -> Any:
-        return transform.warp_image(self.image)
+        return transform.warp_image(self.image, device=selection.asked())
 
     def write(self, folder: Path, transform: Transform, field: FieldMap | None) -> None:
         assert field is not None
@@ -120,7 +120,7 @@ class Result:
         self._checks: dict[str, Any] | None = None
         self._warnings = [self._quality.warning(*scene.names)] if self._quality.poor else []
         for message in self._warnings:
-            warnings.warn(message, VarimgWarning, stacklevel=3)
+            warnings.warn(message, VarimgWarning, stacklevel=4)
 
     def __repr__(self) -> str:
         return f"<varimg.Result of {self._job.command}, {self._seconds:.1f} s>"

@@ -32,6 +32,7 @@ from varimg.io.faults import PathLike
 from varimg.io.images import ImageLike, in_dimension, read_image
 from varimg.io.limits import check_memory
 from varimg.io.shapes import SUFFIXES
+from varimg.kernels.device import takes_device_arrays
 from varimg.maps.base import Chain, Map
 from varimg.maps.exact import ExactGeodesicMap
 from varimg.maps.field import FieldMap
@@ -96,6 +97,7 @@ class ShapeResult(Result):
             write_result(self, staging, report=report)
 
 
+@takes_device_arrays
 def register_shapes(
     fixed: ShapeLike,
     moving: ShapeLike,

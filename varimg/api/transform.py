@@ -20,6 +20,7 @@ from varimg.io.images import ImageLike, in_dimension, read_image, to_user
 from varimg.io.limits import check_memory
 from varimg.io.output import output_file
 from varimg.io.source import INTENT_LABEL, SourceImage
+from varimg.kernels.device import takes_device_arrays
 from varimg.kernels.selection import choose
 from varimg.maps.base import Chain, Inverse, Map
 from varimg.settings import check_choice
@@ -69,6 +70,7 @@ class Transform:
         other_way = self.map.of if isinstance(self.map, Inverse) else Inverse(self.map)
         return Transform(other_way, self.moving_grid, self.fixed_grid)
 
+    @takes_device_arrays
     def fixed_to_moving(self, points: ArrayLike, *, threads: int | None = None) -> Array:
         """Where points (..., n) of the fixed space lie in the moving one. NaN stays NaN."""
         given = np.asarray(points, np.float64)
@@ -84,6 +86,7 @@ class Transform:
         """Where points (..., n) of the moving space lie in the fixed one: the way images go."""
         return self.inverse().fixed_to_moving(points, threads=threads)
 
+    @takes_device_arrays
     def warp_image(
         self,
         image: ImageLike,
@@ -107,6 +110,7 @@ class Transform:
             grid = output_grid(self, reference)
             return to_user(warped_by_kind(self, image, kind, grid, interpolation))
 
+    @takes_device_arrays
     def warp_dwi(
         self,
         scan: ImageLike,
@@ -140,6 +144,7 @@ class Transform:
         with using(threads):
             return warp_given(shape, frame, self.map, self.fixed_grid, self.moving_grid)
 
+    @takes_device_arrays
     def log_jacobian(
         self, *, reference: ImageLike | None = None, threads: int | None = None
     ) -> ImageLike:

@@ -29,6 +29,7 @@ COMMANDS = (
     "pipeline",
     "data",
     "demo",
+    "doctor",
 )
 
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from varimg import threads
 from varimg.grid import Array
+from varimg.kernels.device import array_module, on_gpu
 
 _BLOCK = 2048  # particles that a thread takes at a time
 
@@ -28,5 +29,7 @@ def fibre_cost(
 
     frame = np.ascontiguousarray(to_index.T, np.float32)
     arguments = fields, frame, points, lobes, powers.astype(np.float32), jets
+    if array_module(jets) is not np:
+        return on_gpu("fibre_cost", *arguments)
     parts = threads.blocks(len(jets), _BLOCK)
     return math.fsum(threads.each(lambda part: loop(*arguments, part.start, part.stop), parts))

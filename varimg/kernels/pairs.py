@@ -10,9 +10,11 @@ and lengths are scaled here. With z = xᵢ − xₖ, a = pₖ + Mₖ z and b = p
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from varimg import threads
 from varimg.grid import Array
-from varimg.kernels.device import array_module
+from varimg.kernels.device import array_module, on_gpu
 
 Particles = tuple[Array, Array, Array]  # x, p, M; or derivatives by them
 
@@ -83,6 +85,9 @@ def _run(name: str, rows: int, *tables: Array) -> Array:
     count = tables[0].shape[1]
     sources = tables[:2][-1].shape[1]
     out = array_module(tables[0]).empty((rows, count), tables[0].dtype)
+    if array_module(out) is not np:
+        on_gpu(name, *tables, out)
+        return out
     loop = getattr(pairs, name)
     tasks = threads.blocks(count, 1 + PAIRS_PER_TASK // sources)
     threads.each(lambda task: loop(*tables, out, task.start, task.stop), tasks)

@@ -6,6 +6,7 @@ import numpy as np
 
 from varimg import threads
 from varimg.grid import Array
+from varimg.kernels.device import array_module, on_gpu
 
 
 def as_volumes(values: Array, ndim: int, dtype: type = np.float32) -> Array:
@@ -32,6 +33,10 @@ def _read(loop: str, volumes: Array, indices: Array, outside: float | None) -> A
     from varimg.kernels.cpu import resample
 
     shape, count = volumes.shape[:0:-1], indices.shape[1]
+    if (xp := array_module(volumes)) is not np:
+        out, indices = xp.empty((len(volumes), count), volumes.dtype), xp.ascontiguousarray(indices)
+        on_gpu(loop, volumes, indices, out, outside is None, outside or 0)
+        return out
     cells, weights = np.zeros(count, np.uint32), np.zeros((3, count), np.float32)
     steps, inside = np.zeros(3, np.uint64), np.ones(count, bool)
     with np.errstate(over="ignore"):

@@ -7,10 +7,14 @@ from typing import ClassVar, Protocol, Self
 import numpy as np
 
 from varimg.grid import Array, apply_affine
+from varimg.kernels.device import array_module
 
 
 class Map(Protocol):
-    """An invertible map. Points are (N, n), float32 or float64; the result has their type."""
+    """An invertible map. Points are (N, n), float32 or float64; the result has their type.
+
+    A map whose class sets `portable` also takes points that are on a GPU.
+    """
 
     @property
     def ndim(self) -> int: ...
@@ -36,6 +40,7 @@ class AffineMap:
     """x ↦ A x + b, as a homogeneous matrix (n + 1, n + 1)."""
 
     kind: ClassVar[str] = "affine"
+    portable: ClassVar[bool] = True
     matrix: Array
 
     @property
@@ -43,10 +48,10 @@ class AffineMap:
         return len(self.matrix) - 1
 
     def forward(self, points: Array) -> Array:
-        return apply_affine(self.matrix.astype(points.dtype), points)
+        return apply_affine(array_module(points).asarray(self.matrix, points.dtype), points)
 
     def backward(self, points: Array) -> Array:
-        return apply_affine(np.linalg.inv(self.matrix).astype(points.dtype), points)
+        return AffineMap(np.linalg.inv(self.matrix)).forward(points)
 
     def to_arrays(self) -> dict[str, Array]:
         return {"matrix": self.matrix}

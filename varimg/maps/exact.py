@@ -9,6 +9,7 @@ import numpy as np
 
 from varimg import threads
 from varimg.grid import Array
+from varimg.kernels.device import array_module
 from varimg.shooting.hamiltonian import Hamiltonian, within_reach
 from varimg.shooting.rk4 import Path, integrate
 from varimg.shooting.transport import TRANSPORTS
@@ -22,6 +23,7 @@ class ExactGeodesicMap:
     """The flow from the float64 `state` (4, N, n) to time 1, in `steps` steps."""
 
     kind: ClassVar[str] = "exact_geodesic"
+    portable: ClassVar[bool] = True
     hamiltonian: Hamiltonian
     state: Array
     steps: int
@@ -71,6 +73,8 @@ class ExactGeodesicMap:
 
 
 def _carry(path: Path, points: Array) -> Array:
+    if array_module(points) is not np:
+        return path.carry(points)
     positions = np.concatenate([slope.state[0] for step in path.steps for slope in step])
     near = np.flatnonzero(within_reach(points, positions, max(path.hamiltonian.widths)))
     carried = points.copy()

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from varimg.grid import Array
+from varimg.kernels.device import beside
 from varimg.shooting.hamiltonian import Hamiltonian, Slope
 
 # Each stage's share of the step, and how far along its slope the next stage is taken.
@@ -41,7 +42,8 @@ class Path:
         for slopes in self.steps:
             after = stage = points
             for slope, weight, advance in zip(slopes, WEIGHTS, ADVANCES, strict=True):
-                move = self.dt * self.hamiltonian.velocity(slope.state.astype(points.dtype), stage)
+                state = beside(points, slope.state).astype(points.dtype)
+                move = self.dt * self.hamiltonian.velocity(state, stage)
                 after, stage = after + weight * move, points + advance * move
             points = after
         return points

@@ -2,16 +2,20 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from varimg import threads
 from varimg.grid import Array, Image
+from varimg.kernels.device import to_host
 from varimg.kernels.resample import as_volumes, linear, vote
+from varimg.kernels.selection import attempt
 from varimg.maps.field import FieldMap
 from varimg.warp.sampling import at_voxels, over_voxels
 
-# From voxel indices (n, N) to values (volumes, N).
+# From voxel indices (n, N), on the device that it was made for, to values (volumes, N) on the host.
 Reader = Callable[[Array], Array]
 
 
@@ -23,33 +27,38 @@ def pull(
     'linear' and 'cubic' give float32, and `outside` beyond the image. 'nearest' and 'label' keep
     the image's type, and give 0 there.
     """
+    work = partial(_pull, image, field, interpolation, outside)
+    return attempt(work) if interpolation in ("linear", "label") else work(np)
+
+
+def _pull(image: Image, field: FieldMap, interpolation: str, outside: float, xp: Any) -> Array:
     grid, n = field.grid, field.ndim
     smooth = interpolation in ("linear", "cubic")
     volumes = image.values.shape[n:]
     readers = {"linear": _linear, "cubic": _cubic, "nearest": _nearest, "label": _label}
-    read = readers[interpolation](image, outside)
+    read = readers[interpolation](image, outside, xp)
     out = np.empty(
         (math.prod(volumes), math.prod(grid.shape)), np.float32 if smooth else image.values.dtype
     )
     to_index = np.linalg.inv(image.grid.affine)
-    per_millimetre = to_index[:-1, :-1].astype(np.float32)
+    per_millimetre = xp.asarray(to_index[:-1, :-1], np.float32)
     shifts = field.planes.reshape(n, -1)
 
     def run(block: slice) -> None:
-        indices = at_voxels(to_index @ grid.affine, grid.shape, block)
-        indices += per_millimetre @ shifts[:, block]
+        indices = at_voxels(to_index @ grid.affine, grid.shape, block, xp)
+        indices += per_millimetre @ xp.asarray(shifts[:, block])
         out[:, block] = read(indices)
 
-    over_voxels(grid, run)
+    over_voxels(grid, run, xp)
     return out.reshape(*volumes[::-1], *grid.shape[::-1]).T
 
 
-def _linear(image: Image, outside: float) -> Reader:
-    volumes = as_volumes(image.values, image.grid.ndim)
-    return lambda indices: linear(volumes, indices, outside=outside)
+def _linear(image: Image, outside: float, xp: Any) -> Reader:
+    volumes = xp.asarray(as_volumes(image.values, image.grid.ndim))
+    return lambda indices: to_host(linear(volumes, indices, outside=outside))
 
 
-def _nearest(image: Image, outside: float) -> Reader:
+def _nearest(image: Image, outside: float, xp: Any) -> Reader:
     shape = image.grid.shape
     flat = image.values.T.reshape(-1, math.prod(shape))
     lengths = np.array(shape)[:, None]
@@ -65,17 +74,17 @@ def _nearest(image: Image, outside: float) -> Reader:
     return read
 
 
-def _label(image: Image, outside: float) -> Reader:
+def _label(image: Image, outside: float, xp: Any) -> Reader:
     values = image.values
     if values.dtype.kind == "f":
         # The vote only compares labels, so their bits can stand for them, whatever their values.
-        bits = as_volumes(values, image.grid.ndim, np.float64).view(np.int64)
-        return lambda indices: vote(bits, indices).view(np.float64)
-    labels = as_volumes(values, image.grid.ndim, np.int64)
-    return lambda indices: vote(labels, indices)
+        bits = xp.asarray(as_volumes(values, image.grid.ndim, np.float64).view(np.int64))
+        return lambda indices: to_host(vote(bits, indices)).view(np.float64)
+    labels = xp.asarray(as_volumes(values, image.grid.ndim, np.int64))
+    return lambda indices: to_host(vote(labels, indices))
 
 
-def _cubic(image: Image, outside: float) -> Reader:
+def _cubic(image: Image, outside: float, xp: Any) -> Reader:
     """ITK's cubic B-spline. Unknown voxels borrow their nearest value, and stay unknown."""
     from scipy import ndimage
 

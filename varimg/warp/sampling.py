@@ -2,15 +2,20 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from varimg import threads
 from varimg.grid import Array, Grid
+from varimg.kernels.device import to_host
+from varimg.kernels.selection import attempt
 from varimg.maps.base import AffineMap, Chain, Inverse, Map
 from varimg.maps.field import FieldMap
 
 _BLOCK = 1 << 15  # points; their temporaries stay in the second-level cache
+_GPU_BLOCK = 1 << 20  # points; enough to fill a GPU
 
 
 def move_points(move: Callable[[Array], Array], points: Array) -> Array:
@@ -24,10 +29,16 @@ def move_points(move: Callable[[Array], Array], points: Array) -> Array:
     return moved
 
 
-def over_voxels(grid: Grid, work: Callable[[slice], None]) -> None:
+def over_voxels(grid: Grid, work: Callable[[slice], None], xp: Any = np) -> None:
     """Call `work` on runs of whole rows: slices of the voxels, counted first axis fastest."""
     row = grid.shape[0]
-    _each(work, threads.blocks(math.prod(grid.shape), row * max(_BLOCK // row, 1)))
+    rows = max((_BLOCK if xp is np else _GPU_BLOCK) // row, 1)
+    blocks = threads.blocks(math.prod(grid.shape), row * rows)
+    if xp is np:
+        _each(work, blocks)
+    else:
+        for block in blocks:
+            work(block)
 
 
 def _each(work: Callable[[slice], None], blocks: list[slice]) -> None:
@@ -36,12 +47,12 @@ def _each(work: Callable[[slice], None], blocks: list[slice]) -> None:
     threads.each(work, blocks[1:])
 
 
-def at_voxels(matrix: Array, shape: tuple[int, ...], block: slice) -> Array:
+def at_voxels(matrix: Array, shape: tuple[int, ...], block: slice, xp: Any = np) -> Array:
     """A homogeneous `matrix` on the voxel indices of a block of `over_voxels`: float32 (n, N)."""
     rows = np.arange(block.start // shape[0], block.stop // shape[0])
     others = np.array(np.unravel_index(rows, shape[1:], order="F"))
-    starts = (matrix[:-1, 1:-1] @ others + matrix[:-1, -1:]).astype(np.float32)
-    along = (matrix[:-1, :1] * np.arange(shape[0])).astype(np.float32)
+    starts = xp.asarray(matrix[:-1, 1:-1] @ others + matrix[:-1, -1:], np.float32)
+    along = xp.asarray(matrix[:-1, :1] * np.arange(shape[0]), np.float32)
     return (starts[:, :, None] + along[:, None, :]).reshape(len(starts), -1)
 
 
@@ -49,21 +60,29 @@ def sample(whole: Map, grid: Grid) -> FieldMap:
     """The map's displacement at every voxel."""
     if isinstance(whole, FieldMap) and whole.grid.matches(grid):
         return FieldMap(whole.shifts, grid, whole.continued)
+    steps = [step.of if isinstance(step, Inverse) else step for step in _peeled(whole)[1]]
+    if steps and all(getattr(step, "portable", False) for step in steps):
+        return attempt(partial(_sample, whole, grid))
+    return _sample(whole, grid, np)
+
+
+def _sample(whole: Map, grid: Grid, xp: Any) -> FieldMap:
     n = grid.ndim
     before, middle, after = _peeled(whole)
     shifts = np.empty((n, math.prod(grid.shape)), np.float32)
-    linear = after[:-1, :-1].astype(np.float32)
+    linear = xp.asarray(after[:-1, :-1], np.float32)
     # x + u = after(y + v(y)) with y = before(x), so u = (after ∘ before − 1) x + after · v(y).
     affine_shift = (after @ before - np.eye(n + 1)) @ grid.affine
 
     def run(block: slice) -> None:
-        shifts[:, block] = at_voxels(affine_shift, grid.shape, block)
+        part = at_voxels(affine_shift, grid.shape, block, xp)
         if middle:
-            points = at_voxels(before @ grid.affine, grid.shape, block)
+            points = at_voxels(before @ grid.affine, grid.shape, block, xp)
             moved = Chain(middle).forward(points.T)
-            shifts[:, block] += linear @ (moved.T - points)
+            part += linear @ (moved.T - points)
+        shifts[:, block] = to_host(part)
 
-    over_voxels(grid, run)
+    over_voxels(grid, run, xp)
     return FieldMap(shifts.reshape(n, *grid.shape[::-1]).T, grid)
 
 

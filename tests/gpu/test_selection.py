@@ -1,0 +1,113 @@
+"""Which device is chosen, and what is said when one is missing, broken or full."""
+
+import re
+import sys
+
+import numpy as np
+import pytest
+
+import varimg
+from tests.support.cuda.jobs import PLANE, curves, images
+from tests.support.cuda.stand_in import CUDARuntimeError
+from varimg.api import doctor
+from varimg.cli import main
+from varimg.kernels import selection
+from varimg.kernels.cuda import source
+
+
+def chosen(device):
+    with selection.choose(device):
+        return selection.used()
+
+
+@pytest.mark.parametrize("device", ["gpu", "cuda:", "cuda:-1", "CPU ", 0])
+def test_an_unknown_device_is_refused(device):
+    with pytest.raises(varimg.InputError, match="auto, cpu, cuda or cuda:N"):
+        varimg.register("a.nii", "b.nii", device=device)
+
+
+def test_auto_takes_a_gpu_that_works(stand_in):
+    assert chosen("auto") == chosen("cuda") == "cuda:0"
+    assert (chosen("cuda:1"), chosen("cpu")) == ("cuda:1", "cpu")
+    with pytest.raises(varimg.InputError, match=r"no cuda:2\. This machine has cuda:0 to cuda:1"):
+        chosen("cuda:2")
+
+
+def test_without_cupy_cuda_says_how_to_get_it(monkeypatch, capsys):
+    monkeypatch.setitem(sys.modules, "cupy", None)
+    assert chosen("auto") == "cpu"
+    assert main(["apply", "a", "b", "-o", "c.nii", "--device", "cuda"]) == 2
+    assert (
+        "CuPy is not installed. Get it with pip install 'varimg[cuda12]'" in capsys.readouterr().err
+    )
+    assert main(["doctor"]) == 0
+    assert re.search(r"numpy .*\d threads\ncuda +CuPy is not", capsys.readouterr().out, re.DOTALL)
+
+
+def failing(message):
+    def fail(*arguments):
+        raise CUDARuntimeError(message)
+
+    return fail
+
+
+def test_without_a_device_auto_is_silent_and_cuda_says_so(stand_in):
+    stand_in.cuda.runtime.getDeviceCount = failing("cudaErrorNoDevice: no CUDA-capable device")
+    assert chosen("auto") == "cpu"
+    with pytest.raises(varimg.InputError, match=r"shows no device.*CUDA_VISIBLE_DEVICES"):
+        chosen("cuda")
+
+
+def test_a_broken_gpu_is_passed_over_with_a_warning(stand_in):
+    zeros, busy = stand_in.zeros, failing("cudaErrorDevicesUnavailable: busy")
+    stand_in.zeros = lambda *given: (zeros if stand_in.ledger.device else busy)(*given)
+    assert chosen("auto") == "cuda:1"
+    stand_in.zeros = busy
+    with pytest.warns(
+        varimg.VarimgWarning, match=r"cuda:0 does not work \(cudaErrorDev.*CPU is used"
+    ):
+        assert chosen("auto") == "cpu"
+    with pytest.raises(varimg.InputError, match="cuda:1 does not work"):
+        chosen("cuda:1")
+
+
+@pytest.mark.parametrize("job", [lambda d: images(PLANE, d), lambda d: curves(d, method="lattice")])
+def test_a_full_gpu_is_an_error_unless_the_choice_was_ours(stand_in, job):
+    expected, points = job("cuda")
+    stand_in.ledger.capacity = int(0.7 * stand_in.ledger.peak)
+    with pytest.raises(
+        varimg.InputError, match=r"cuda:0 is out of memory: at least .* MB were needed"
+    ):
+        job("cuda")
+    with pytest.warns(varimg.VarimgWarning, match="out of memory.*The CPU takes over"):
+        found, _ = job("auto")
+    stand_in.ledger.capacity *= 100
+    assert found.summary["device"] == "cuda:0, then cpu"
+    assert found.summary["settings"]["device"] == "auto"
+    ours, theirs = (result.transform.fixed_to_moving(points) for result in (found, expected))
+    assert np.abs(ours - theirs).mean() < 0.02 * np.abs(theirs - points).mean()
+
+
+@pytest.fixture
+def small_doctor(monkeypatch):
+    monkeypatch.setattr(doctor, "PARTICLES", 131)
+    monkeypatch.setattr(doctor, "WARM_UP_SHAPE", (32, 32))
+    monkeypatch.setattr(doctor, "TRIAL_SHAPE", (48, 48))
+
+
+@pytest.mark.usefixtures("small_doctor")
+def test_the_doctor_checks_every_kernel_and_a_registration(gpu, capsys):
+    assert main(["doctor"]) == 0
+    said = capsys.readouterr().out
+    assert set(re.findall(r"\n  (\w+).* ok, ", said)) == {*source.kernels(), "registration"}
+    assert re.search(rf"speed-up +[\d.]+ times.*\n{gpu.device} +agrees with the CPU", said)
+
+
+@pytest.mark.usefixtures("small_doctor")
+def test_the_doctor_finds_a_wrong_kernel(stand_in, monkeypatch, capsys):
+    code = source.code
+    monkeypatch.setattr(source, "code", lambda *v: code(*v).replace("add ? out[i] : 0", "0"))
+    assert main(["doctor"]) == 1
+    said = capsys.readouterr().out
+    assert re.findall(r"  (\w[\w ]*?) +WRONG", said) == ["band added"] * 2
+    assert "FAILED. Use --device cpu." in said

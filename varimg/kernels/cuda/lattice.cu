@@ -1,0 +1,132 @@
+// Between particles and lattices, one particle a thread. varimg.kernels.lattice says what each
+// kernel computes. Particles come in the order of their positions, so a warp shares its nodes.
+
+// Vectors leave their fourth lane empty, and in 2D their third, which saves those atomics.
+INLINE void add(Quad* node, Quad amount) {
+    if (amount.x != 0) atomicAdd(&node->x, amount.x);
+    if (amount.y != 0) atomicAdd(&node->y, amount.y);
+    if (amount.z != 0) atomicAdd(&node->z, amount.z);
+    if (amount.w != 0) atomicAdd(&node->w, amount.w);
+}
+
+// The transpose of `jet`.
+INLINE void add_jet(Quad* field, const Stencil& s, const Jet& load) {
+#pragma unroll
+    for (int i = 0; i < 3; ++i) {
+        const Quad sheet = load.value * s.x.weight[i] + load.x * s.x.slope[i];
+#pragma unroll
+        for (int j = 0; j < 3; ++j) {
+            const Quad value = sheet * s.y.weight[j] + load.y * (s.x.weight[i] * s.y.slope[j]);
+            const Quad slope = load.z * (s.x.weight[i] * s.y.weight[j]);
+            Quad* row = field + s.at + i * s.x_stride + j * s.y_stride;
+#pragma unroll
+            for (int k = 0; k < 3; ++k)
+                if (k == 0 || s.deep) add(row + k, value * s.z.weight[k] + slope * s.z.slope[k]);
+        }
+    }
+}
+
+INLINE Jet scaled(const Jet& j, float s) { return {j.x * s, j.y * s, j.z * s, j.value}; }
+
+KERNEL(N) gather(In<Quad> field /* X Y Z 4 */, Quad place, In<Quad> points /* N 4 */,
+                 Out<Quad> out /* N 4 */, Index X, Index Y, Index Z, Index N) {
+    const Index i = item();
+    if (i < N) out[i] = jet(field, stencil(node_of(points[i], place), X, Y, Z)).value;
+}
+
+KERNEL(N) gather_jets(In<Quad> field /* X Y Z 4 */, Quad place, In<Quad> points /* N 4 */,
+                      Out<Jet> out /* N 4 4 */, Index X, Index Y, Index Z, Index N) {
+    const Index i = item();
+    if (i < N) out[i] = scaled(jet(field, stencil(node_of(points[i], place), X, Y, Z)), place.w);
+}
+
+KERNEL(N) spread(Out<Quad> field /* X Y Z 4 */, Quad place, In<Quad> points /* N 4 */,
+                 In<Quad> values /* N 4 */, Index X, Index Y, Index Z, Index N) {
+    const Index i = item();
+    if (i < N) add_jet(field, stencil(node_of(points[i], place), X, Y, Z), {{}, {}, {}, values[i]});
+}
+
+KERNEL(N) spread_jets(Out<Quad> field /* X Y Z 4 */, Quad place, In<Quad> points /* N 4 */,
+                      In<Jet> jets /* N 4 4 */, Index X, Index Y, Index Z, Index N) {
+    const Index i = item();
+    if (i >= N) return;
+    add_jet(field, stencil(node_of(points[i], place), X, Y, Z), scaled(jets[i], place.w));
+}
+
+KERNEL(N) spread_dipoles(Out<Quad> field /* X Y Z 4 */, Quad place, In<Quad> points /* N 4 */,
+                         In<Quad> values /* N 4 */, In<Quad> moments /* N 4 */,
+                         In<Quad> arms /* N 4 */, Index X, Index Y, Index Z, Index N) {
+    const Index i = item();
+    if (i >= N) return;
+    const Quad moment = moments[i], arm = arms[i] * -place.w;
+    const Jet load = {moment * arm.x, moment * arm.y, moment * arm.z, values[i]};
+    add_jet(field, stencil(node_of(points[i], place), X, Y, Z), load);
+}
+
+// M is N, or 0 where only the points move.
+KERNEL(N) flow(In<Quad> velocity /* X Y Z 4 */, Quad place, In<Quad> q /* N 4 */,
+               In<Quad> p /* M 4 */, float dt, Out<Quad> new_q /* N 4 */, Out<Quad> new_p /* M 4 */,
+               Index X, Index Y, Index Z, Index N, Index M) {
+    const Index i = item();
+    if (i >= N) return;
+    const Jet v = jet(velocity, stencil(node_of(q[i], place), X, Y, Z));
+    new_q[i] = q[i] + v.value * dt;
+    if (i < M) new_p[i] = p[i] - project(v, p[i]) * (dt * place.w);
+}
+
+KERNEL(N) flow_back(In<Quad> velocity /* X Y Z 4 */, In<Quad> response /* X Y Z 4 */, Quad place,
+                    In<Quad> q /* N 4 */, In<Quad> p /* N 4 */, float dt,
+                    Out<Quad> alpha /* N 4 */, Out<Quad> beta /* N 4 */, bool last, bool first,
+                    Index X, Index Y, Index Z, Index N) {
+    const Index i = item();
+    if (i >= N) return;
+    const float scale = place.w, rate = dt * scale;
+    const Stencil where = stencil(node_of(q[i], place), X, Y, Z);
+    const Quad a = alpha[i], b = last ? Quad{} : beta[i], momentum = p[i];
+    const Expansion v = expansion(velocity, where);
+    const Jet bent = {combine({v.xx, v.xy, v.xz}, b), combine({v.xy, v.yy, v.yz}, b),
+                      combine({v.xz, v.yz, v.zz}, b)};
+    const Quad new_a = a + (project(v.jet, a) - project(bent, momentum) * scale) * rate;
+    const Quad new_b = b - combine(v.jet, b) * rate;
+    const Jet w = jet(response, where);
+    if (!first) alpha[i] = new_a + project(w, momentum) * scale;
+    beta[i] = new_b + w.value;
+}
+
+// The solution s of m s = miss; where the map folds, a step that goes its way.
+INLINE Quad newton_step(const Jet& m, Quad miss) {
+    const Jet cofactors = {cross(m.y, m.z), cross(m.z, m.x), cross(m.x, m.y)};
+    const float volume = dot(m.x, cofactors.x);
+    return volume < 1e-3f ? miss : project(cofactors, miss) * (1 / volume);
+}
+
+KERNEL(N) invert(In<Quad> field /* X Y Z 4 */, Quad place, In<Quad> points /* N 4 */,
+                 Out<Quad> out /* N 4 */, In<Jet> axes /* 4 4 */,
+                 Index X, Index Y, Index Z, Index N) {
+    const Index i = item();
+    if (i >= N) return;
+    const float scale = place.w, enough = 5e-4f / scale;
+    const Quad target = points[i];
+    Quad best = out[i], step = {};
+    float least = 1e30f;
+    for (int attempt = 0; attempt < 60; ++attempt) {
+        const Quad x = best - step;
+        const Jet u = scaled(jet(field, stencil(node_of(x, place), X, Y, Z)), scale);
+        const Quad miss = x + u.value - target;
+        const float distance = dot(miss, miss);
+        if (!(distance < least)) {
+            step = step * 0.5f;
+            continue;
+        }
+        best = x;
+        least = distance;
+        step = newton_step({u.x + axes->x, u.y + axes->y, u.z + axes->z}, miss);
+        const float length = dot(step, step) * scale * scale;
+        if (length < 1e-3f || distance < enough * enough) {  // Newton's next error is its square
+            best -= step;
+            break;
+        }
+        if (length > 1) step = step * rsqrtf(length);
+    }
+    out[i] = best;
+}
