@@ -128,3 +128,10 @@ def test_any_bytes_are_read_or_refused(tmp_path, content, headed):
 def test_a_damaged_first_row_is_not_taken_for_a_title(tmp_path, first):
     with pytest.raises(InputError, match="line 2: column"):
         read_numbers(saved(tmp_path, f"Scan 12 of May\n{first}\n" + first[1].join("123")))
+
+
+@pytest.mark.parametrize("error", ["#N/A", "#DIV/0!", "#NAME?"])
+def test_a_spreadsheets_error_value_is_not_taken_for_a_comment(tmp_path, error):
+    (tmp_path / "t.csv").write_text(f"1,2,3\n#NOTE! a comment\n{error},5,6\n7,8,9\n")
+    with pytest.raises(InputError, match="line 3"):
+        read_numbers(tmp_path / "t.csv")

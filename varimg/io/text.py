@@ -22,6 +22,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+# A row that starts with a spreadsheet's error value, such as #N/A or #DIV/0!, is damaged data.
+_COMMENT = re.compile(r"\s*#(?!(N/A|NV|[A-Z/0]+[!?])\s*([,;\t]|[-\d.]|$))")
 _SEPARATORS = (";", "\t", "|", ",", " ")
 _NUMBER = re.compile(r"[+-]?((\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?|nan|inf|infinity)", re.I | re.A)
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
@@ -161,7 +163,7 @@ def _rows(
     lines: Sequence[str], start: int, separator: str
 ) -> tuple[tuple[tuple[str, ...], ...], tuple[int, ...]]:
     """The rows from `lines[start]` on, and their line numbers. A quoted cell may span lines."""
-    body = ("" if line.lstrip().startswith("#") else line for line in lines[start:])
+    body = ("" if _COMMENT.match(line) else line for line in lines[start:])
     if separator == " ":
         body = (" ".join(line.split()) for line in body)
     reader = csv.reader((f"{line}\n" for line in body), delimiter=separator, skipinitialspace=True)
