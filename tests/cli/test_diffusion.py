@@ -109,6 +109,7 @@ def test_six_volumes_need_a_kind_unless_they_say_that_they_are_tensors(
     np.testing.assert_allclose(found.get_fdata(), wanted.get_fdata(), atol=2e-5)
 
 
+@pytest.mark.filterwarnings("ignore:.* poorly")
 def test_peaks_in_the_wrong_axes_get_a_warning(public_data):
     path = public_data("prisma/ortho_fsl_tensor.nii.gz")
     with pytest.warns(varimg.VarimgWarning, match=r"x flipped in its layout \(peaks\)"):

@@ -10,7 +10,6 @@ from varimg.align.chain import ChainBuilder
 from varimg.align.fibres_pair import ORIENTED, FibrePair, Fibres, check_compared, correlation
 from varimg.align.fibres_start import fit_affine
 from varimg.align.outcome import Alignment, Level, Progress, no_progress
-from varimg.align.terms import VolumeTerm
 from varimg.maps.base import AffineMap, Chain
 from varimg.settings import Settings
 from varimg.shooting.lattice import LatticeKernel
@@ -81,7 +80,7 @@ def align_fibres(
         mismatch = max(1 - float(agreement), LEAST_MISMATCH)
         energies = chain.extend(
             LatticeKernel(space.lattice(spacing, 1.5), tuple(w * spacing for w in WIDTHS), GAINS),
-            [*terms, VolumeTerm.on(space.lattice(spacing, 0), VOLUME_STIFFNESS)],
+            [*terms, pair.volume_term(spacing, VOLUME_STIFFNESS)],
             steps=STEPS,
             stiffness=STIFFNESS * spacing * mismatch * settings.smoothness,
             iterations=iterations,

@@ -13,6 +13,7 @@ from varimg.align.fibres_term import FibreTerm, JetsAt, angular_powers
 from varimg.align.image_pair import ImagePair
 from varimg.align.linear import THIN
 from varimg.align.particles import particles
+from varimg.align.terms import VolumeTerm
 from varimg.align.workspace import Workspace
 from varimg.errors import InputError
 from varimg.extract.edges import EdgeField, Outline
@@ -97,7 +98,13 @@ class FibrePair:
         self.images = dict(zip(names, pairs, strict=True))
 
     def particles(self, cell: float, count: int = 1, turn: int = 0) -> Array:
-        points = particles(self.space, self._outline, cell, count, turn=turn)
+        return self._within_slab(particles(self.space, self._outline, cell, count, turn=turn))
+
+    def volume_term(self, spacing: float, stiffness: float) -> VolumeTerm:
+        term = VolumeTerm.on(self.space.lattice(spacing, 0), stiffness)
+        return replace(term, points=self._within_slab(term.points))
+
+    def _within_slab(self, points: Array) -> Array:
         reach = np.where(2 * self.space.half + 1 < THIN, self.space.half, np.inf)
         points[:, :3] = points[:, :3].clip(-reach, reach)  # a cell can be thicker than a slab
         return points
