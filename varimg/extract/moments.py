@@ -59,7 +59,7 @@ class MomentField:
         present = lengths(peaks[..., 0, :]) > 0
         groups = []
         for group in reduce(np.add, map(moments, peaks[present].swapaxes(0, 1))):
-            values = np.zeros((*known.shape, 4), np.float32)
+            values: Array = np.zeros((*known.shape, 4), np.float32)
             values[present] = widen(group.T)
             values[..., 3] = known
             volume = Volume(values, None, affine, 3, "peaks")
