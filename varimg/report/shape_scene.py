@@ -71,7 +71,7 @@ class ShapeScene:
 
     @property
     def map_samples(self) -> int:
-        return 80 if self.end.ndim == 2 else 32  # each costs a sum over all particles
+        return 48 if self.end.ndim == 2 else 32  # each costs a sum over all particles
 
     @property
     def names(self) -> tuple[str, str]:
