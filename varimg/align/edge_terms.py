@@ -16,7 +16,7 @@ from varimg.kernels.lattice import Lattice, gather, spread
 
 @dataclass(frozen=True)
 class AngularMix:
-    """γ(c) = |linear| · c + binet · (c² − trace). A negative `linear` turns the fixed edges round."""
+    """γ(c) = |linear| · c + binet · (c² − trace). A negative `linear` reverses one side."""
 
     linear: float
     binet: float
@@ -56,7 +56,7 @@ def weighted(edges: Array, points: Array, mix: AngularMix, *others: Array) -> Ar
 
 @dataclass(frozen=True, eq=False)
 class EdgeTerm:
-    """The distance with a spatial kernel narrower than a voxel, which makes it a sum over particles.
+    """The distance with a spatial kernel narrower than a voxel: a sum over particles.
 
     The moving edges are extracted anew under the map, so a stretched edge does not thin out.
     `own` weighs the moving varifold's own norm: 1 in the distance, 0 for the inner product alone.

@@ -55,7 +55,7 @@ SHARED_DETAIL = 0.15  # unsigned agreement below which the finest edges are most
 ONE_CONTRAST = 0.92  # consistency from which the images have one contrast, or its inverse
 SOME_SIGN = 0.25  # consistency from which the sign is worth having, where little else is shared
 SAME_ANATOMY = 0.34, 0.44  # unsigned agreement over which the map goes from supple to smooth
-ALIKE, CAUTION = (0.4, 0.7), 12.0  # unsigned agreement over which one contrast gets this stiffer
+ALIKE, CAUTION = (0.4, 0.7), 20.0  # unsigned agreement over which one contrast gets this stiffer
 POOLED_LINEAR = 3.0  # pooling cancels most of the linear channels, so they weigh more there
 
 _WIDE = Stage(4, 8, 15, 0.25, density=1, noise=0.7, widths=(1.0, 2.0), gains=(0.25, 0.75), steps=3)
@@ -110,8 +110,7 @@ class Plan:
             self.found = self.measure()
             rest = [] if self.fast else self._two_contrasts()
         if self.settings.quality == "best" and rest:
-            last = replace(rest[-1], density=2 * rest[-1].density)
-            rest[-1:] = [replace(last, done=0.75), last][: 1 if last.balanced else 2]
+            rest = [replace(stage, density=2 * stage.density) for stage in rest]
         yield from map(self._fitted, rest)
 
     def _judge(self) -> None:
@@ -143,7 +142,7 @@ class Plan:
         linear = POOLED_LINEAR if stage.pooled else stage.linear
         if self.settings.kernel == "linear":
             linear, stage = linear + stage.binet, replace(stage, binet=0.0)
-        effort = {"fast": 0.45, "default": 1, "best": 1.6}[self.settings.quality]
+        effort = {"fast": 0.45, "default": 1, "best": 2.5}[self.settings.quality]
         return replace(
             stage,
             linear=self.sign * linear,

@@ -23,7 +23,7 @@ class Waves:
         self.xp, self.ndim = xp, kernel.lattice.ndim
         counts = kernel.lattice.shape[: self.ndim]
         frequencies = [np.pi * np.arange(math.ceil(KEPT * n)) / n for n in counts]
-        bases = [np.cos(np.outer(f, np.arange(n) + 0.5)) for f, n in zip(frequencies, counts)]
+        bases = [np.cos(np.outer(frequencies[k], np.arange(n) + 0.5)) for k, n in enumerate(counts)]
         self.bases = [
             xp.asarray(b / np.linalg.norm(b, axis=1, keepdims=True), np.float32) for b in bases
         ]
