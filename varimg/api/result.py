@@ -44,6 +44,8 @@ RESULT_NAMES = (
     "inverse_warp.nii.gz",
     "warped.nii.gz",
     "warped.png",
+    "warped.bval",
+    "warped.bvec",
 )
 _LIBRARIES = ("numpy", "numba", "nibabel", "SimpleITK", "dipy", "cupy")
 

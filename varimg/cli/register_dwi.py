@@ -31,5 +31,4 @@ def run(arguments: Namespace) -> None:
             progress=progress,
             **registration_options(arguments),
         ),
-        more=("warped.bval", "warped.bvec"),
     )

@@ -97,8 +97,8 @@ def check_is_series(image: SourceImage, path: Path | None = None) -> None:
     if directional or not timed or (path and tables_beside(path)):
         raise InputError(
             f"{image.name} has {' × '.join(map(str, image.volume_shape))} volumes, and nothing "
-            "shows that they are scalars rather than directions. Name their kind: 'series' for "
-            "scalars. A diffusion scan goes through warp_dwi."
+            "shows that they are scalars rather than directions. Name their kind: for scalars, "
+            "--kind series, or kind='series' in Python (where a scan goes through warp_dwi)."
         )
 
 
