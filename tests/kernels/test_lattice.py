@@ -95,3 +95,11 @@ def test_a_band_is_its_matrix_on_every_layout(shape, axis):
     once = separable.along(volume, axis, band)
     np.testing.assert_allclose(once, wanted, atol=1e-5)
     np.testing.assert_allclose(separable.along(volume, axis, band, once), 2 * wanted, atol=2e-5)
+
+
+@pytest.mark.parametrize("shape", [(9, 10, 11), (9, 1, 11), (1, 10, 11), (9, 10, 1)])
+def test_blurring_is_scipys_and_leaves_flat_axes(shape):
+    volume = np.random.default_rng(0).standard_normal(shape)
+    sigmas = [1.0 * (length > 1) for length in shape]
+    wanted = ndimage.gaussian_filter(volume, sigmas, mode="constant", truncate=3)
+    np.testing.assert_allclose(separable.blur(volume, 1.0), wanted, atol=1e-5)

@@ -15,7 +15,7 @@ def smooth_noise(shape, sigma, seed=0, lanes=4):
 
 
 def assert_gradient(objective, x, step, *, where=1, rel=0.01):
-    """`objective(x)` gives a cost and its gradient; compare along it and along random directions."""
+    """`objective(x)` gives a cost and its gradient; compare along it and in random directions."""
     gradient = objective(x.copy())[1] * where
     length = np.linalg.norm(gradient)
     assert length > 0

@@ -7,14 +7,9 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from varimg.errors import VarimgWarning
+from varimg.errors import VarimgWarning, printable
 
 log = logging.getLogger("varimg")
-
-
-def printable(line: str) -> str:
-    """A file's name may hold line ends or a terminal's control codes."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in line)
 
 
 def _say(line: str) -> None:

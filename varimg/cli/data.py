@@ -6,8 +6,7 @@ Each keeps its own licence and credit. A file is kept only if it has the manifes
 from argparse import ArgumentParser, Namespace
 from typing import TYPE_CHECKING
 
-from varimg.cli.console import printable
-from varimg.errors import InputError
+from varimg.errors import InputError, printable
 
 if TYPE_CHECKING:
     from varimg.io.manifest import Dataset

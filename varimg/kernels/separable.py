@@ -71,8 +71,12 @@ def gaussian(length: int, sigma: float, gain: float = 1.0, reach: float = 3.0) -
 
 
 def blur(field: Array, sigma: float, reach: float = 3.0) -> Array:
-    """Convolve (X, Y, Z, ...) with a Gaussian of `sigma` nodes and sum 1."""
-    return apply(field, [gaussian(n, sigma, 1.0, reach) for n in field.shape[:3] if n > 1])
+    """Convolve (X, Y, Z, ...) with a Gaussian of `sigma` nodes and sum 1; flat axes are left."""
+    field = array_module(field).ascontiguousarray(field, np.float32)
+    for axis, length in enumerate(field.shape[:3]):
+        if length > 1:
+            field = along(field, axis, gaussian(length, sigma, 1.0, reach))
+    return field
 
 
 @lru_cache(maxsize=64)

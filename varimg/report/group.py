@@ -9,11 +9,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import quote
 
-from varimg.errors import InputError
+from varimg.errors import InputError, printable
 from varimg.io.faults import existing_file, reading
 from varimg.io.output import output_file
 from varimg.report import RECORD_NAME, RECORD_VERSION, REPORT_NAME, THUMBNAIL_NAME
-from varimg.report.markup import Markup, data_address, page, printable, tag
+from varimg.report.markup import Markup, data_address, page, tag
 
 STATUSES = ("failed", "poor", "ok")
 _FIGURES = ("jacobian_min", "jacobian_max", "folded_voxels", "seconds")

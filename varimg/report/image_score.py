@@ -82,7 +82,7 @@ def _stiffened(points: Array, moved: Array, inside: Array, shape: tuple[int, ...
     some = np.flatnonzero(inside)[:: int(inside.sum()) // 4001 + 1]
     trend = fit_affine(points[some].astype(float), (moved - points)[some]).forward(points)
     rest = np.column_stack([moved - trend, np.ones_like(inside)]) * inside[:, None]
-    rest = _blur(rest.reshape(*shape, 4), STIFFENING * max(shape)).reshape(-1, 4)
+    rest = separable.blur(rest.reshape(*shape, 4), STIFFENING * max(shape)).reshape(-1, 4)
     return trend + rest[:, :3] / (rest[:, 3:] + 1e-3)
 
 
@@ -118,7 +118,7 @@ def _core(inside: Array) -> Array:
         backwards = np.logical_or.accumulate(np.flip(inside, axis), axis)
         filled &= np.logical_or.accumulate(inside, axis) & np.flip(backwards, axis)
     thin = tuple(axis for axis, length in enumerate(inside.shape) if length <= size / 4)
-    return _blur(np.asarray(filled.any(thin, keepdims=True)), RIM * size) > 0.88
+    return separable.blur(np.asarray(filled.any(thin, keepdims=True)), RIM * size) > 0.88
 
 
 class _Pair:
@@ -156,12 +156,6 @@ def _strain(jacobians: Array) -> float:
     """The root mean square of the log stretches, less their mean: a mere zoom costs nothing."""
     squares = np.linalg.eigvalsh(np.nan_to_num(jacobians.swapaxes(1, 2) @ jacobians))
     return float(np.log(squares.clip(1e-6 * squares.mean() + 1e-30)).std() / 2)
-
-
-def _blur(field: Array, sigma: float) -> Array:
-    """Along those of the first three axes that are longer than 1, whichever they are."""
-    bands = [separable.gaussian(length, sigma * (length > 1)) for length in field.shape[:3]]
-    return separable.apply(np.ascontiguousarray(field, np.float32), bands)
 
 
 def _dot(a: Array, b: Array) -> Array:

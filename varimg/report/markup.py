@@ -6,16 +6,13 @@ import html
 from collections.abc import Iterable, Mapping
 from importlib.resources import files
 
+from varimg.errors import printable
+
 _VOID = ("img", "input", "meta", "link")
 
 
 class Markup(str):
     """What `tag` returns, and passes on as it is."""
-
-
-def printable(value: object) -> str:
-    """On one line and fit for UTF-8: a file's name may hold any byte."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(value))
 
 
 def _escaped(value: object) -> str:
