@@ -12,7 +12,15 @@ def stand_in():
         yield cupy
 
 
-@pytest.fixture(params=["emulated", pytest.param("real", marks=pytest.mark.gpu)])
+def pytest_generate_tests(metafunc):
+    """A real device is used where there is a driver, and `-m gpu` insists on one."""
+    if "gpu" in metafunc.fixturenames:
+        real = driver.has_driver() or metafunc.config.option.markexpr == "gpu"
+        kinds = ["emulated", *[pytest.param("real", marks=pytest.mark.gpu)] * real]
+        metafunc.parametrize("gpu", kinds, indirect=True)
+
+
+@pytest.fixture
 def gpu(request):
     """A `device` and its `cupy`. The emulated one is not the first, where every thread starts."""
     if request.param == "real":

@@ -16,6 +16,8 @@ from varimg.kernels.cuda.checks import checks, discrepancy, results, tolerance
 from varimg.kernels.cuda.launcher import launch
 from varimg.kernels.lattice import Lattice, gather
 
+pytestmark = pytest.mark.peers  # g++
+
 
 @pytest.mark.parametrize("ndim", [2, 3])
 @pytest.mark.parametrize("count", [1, 17, 127, 128, 129, 389])

@@ -16,7 +16,7 @@ from tests.support.cuda.stand_in import installed, make_cupy
 from varimg.kernels import selection
 from varimg.kernels.cuda import driver, source
 
-pytestmark = pytest.mark.peers
+pytestmark = pytest.mark.peers  # CuPy, NVRTC and g++
 
 
 @pytest.fixture(scope="module")
@@ -55,7 +55,7 @@ def test_cupy_takes_every_call_that_the_stand_in_took(cupy):
             if points.shape[1] == 2:
                 image = np.ones(PLANE.shape), PLANE.affine
                 result.transform.inverse().warp_image(image, reference=image)
-    assert len(stand_in.ledger.calls) > 50
+    assert {"einsum", "cross", "ndarray.sum"} <= {call[0] for call in stand_in.ledger.calls}
     for name, positional, keywords in stand_in.ledger.calls:
         function = operator.attrgetter(name)(cupy)
         if isinstance(function, cupy.ufunc):

@@ -14,6 +14,8 @@ from varimg.kernels.cuda import source
 from varimg.maps.base import Chain
 from varimg.shooting import lbfgs
 
+pytestmark = pytest.mark.peers  # g++
+
 
 def apart(a, b, points):
     return np.linalg.norm(a.fixed_to_moving(points) - b.fixed_to_moving(points), axis=1).mean()
@@ -23,9 +25,7 @@ def apart(a, b, points):
 def test_a_registration_matches_the_cpus(gpu, job):
     (expected, points), (found, _) = JOBS[job]("cpu"), JOBS[job](gpu.device)
     assert (expected.summary["device"], found.summary["device"]) == ("cpu", gpu.device)
-    moved = np.linalg.norm(expected.transform.fixed_to_moving(points) - points, axis=1).mean()
     deformed = apart(expected.transform, expected.affine, points)
-    print(job, apart(found.transform, expected.transform, points), deformed, moved)
     assert apart(found.transform, expected.transform, points) < 0.05 * deformed
 
 
@@ -45,15 +45,6 @@ def test_only_a_few_numbers_cross_in_an_iteration(stand_in, monkeypatch, job):
         if a[0] is b[0]
     ]
     downs, ups, launches = zip(*iterations, strict=True)
-    print(
-        job,
-        len(downs),
-        np.median([len(d) for d in downs]),
-        max(map(len, downs)),
-        max(map(max, downs)),
-        np.median([len(d) for d in ups]),
-        max(map(max, ups)),
-    )
     assert min(launches) > 0  # so no optimiser stayed on the CPU
     assert max(map(max, downs)) <= 64  # an affine map's gradient, or L-BFGS's inner products
     assert max(map(max, ups)) <= 64

@@ -14,6 +14,8 @@ from varimg.cli import main
 from varimg.kernels import selection
 from varimg.kernels.cuda import source
 
+pytestmark = pytest.mark.peers  # g++
+
 
 def chosen(device):
     with selection.choose(device):

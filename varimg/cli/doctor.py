@@ -41,7 +41,7 @@ def run(arguments: Namespace) -> int:
         _say(device, driver.describe(cupy, index))
         try:
             verdicts.append(_agrees(device))
-        except (InputError, RuntimeError) as error:  # CUDA's faults are of the second kind
+        except Exception as error:  # each of CUDA's libraries fails with a type of its own
             _say("", error)
             verdicts.append(False)
         _say(device, "agrees with the CPU." if verdicts[-1] else "FAILED. Use --device cpu.")

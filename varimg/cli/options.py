@@ -22,8 +22,8 @@ def add_device(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--device",
         default="auto",
-        metavar="auto|cpu|cuda[:N]",
-        help="where to compute (default: auto, an NVIDIA GPU if one works and else the CPU)",
+        metavar="DEVICE",
+        help="cpu, cuda, cuda:N, or by default auto: an NVIDIA GPU if one works, else the CPU",
     )
 
 

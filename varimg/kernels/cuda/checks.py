@@ -86,9 +86,8 @@ def _on_lattice(random: Random, count: int, ndim: int) -> dict[str, Check]:
     def flow_back(*, last: bool, first: bool) -> Check:
         def check(on: Any) -> tuple[Array, ...]:
             alpha, beta = on(a), on(b)
-            lattice.flow_back(
-                grid, *map(on, (v, w, q, p)), 0.3, alpha, beta, last=last, first=first
-            )
+            given = grid, on(v), on(w), on(q), on(p), 0.3, alpha, beta
+            lattice.flow_back(*given, last=last, first=first)
             return alpha, beta
 
         return check
