@@ -13,7 +13,7 @@ BLUR = 0.45  # of the scale, before an image is sampled more coarsely
 
 
 class Pyramid:
-    """One image in a workspace, at scales of 1, 2, 4 … working voxels."""
+    """One image in a workspace, at scales from one working voxel up."""
 
     def __init__(self, volume: Volume, outline: Outline, space: Workspace) -> None:
         self.volume = volume.transformed(space.from_world)
@@ -22,7 +22,7 @@ class Pyramid:
 
     def reduced(self, scale: float) -> Volume:
         if scale not in self._reduced:
-            finer = self.reduced(scale / 2) if scale > 2 else self.volume
+            finer = self.reduced(max(scale / 2, 2)) if scale > 2 else self.volume
             self._reduced[scale] = finer.reduced(scale, BLUR * scale if scale > 1 else 0)
         return self._reduced[scale]
 

@@ -62,9 +62,13 @@ _WIDE = Stage(4, 8, 15, 0.25, density=1, noise=0.7, widths=(1.0, 2.0), gains=(0.
 POOLED = replace(_WIDE, pooled=True, stiffness=0.2, volume_stiffness=0.005)
 GUARDED = replace(POOLED, stiffness=0.6, volume_stiffness=0.03)
 
-BLURRED = Stage(4, 8, 15, 0.3, linear=1)
-SHARPER = Stage(2, 4, 12, 0.45, linear=1)
-SHARP = Stage(1, 2, 14, 1.0, noise=1.2, linear=0.7, binet=2.3, traceless=False)
+SIGNED = (
+    Stage(4, 10, 15, 0.3, density=4, linear=1),
+    Stage(3, 6, 15, 0.35, linear=1),
+    Stage(2, 4, 12, 0.45, linear=1),
+    Stage(1, 2, 14, 1.0, noise=1.2, linear=1, binet=2, traceless=False),
+)
+SIGNED_FAST = (Stage(2, 5, 16, 1.0, density=1, linear=1),)
 
 PROBE = replace(POOLED, scale=2, iterations=12, done=0.5, stiffness=0.8)
 SMOOTH = replace(_WIDE, scale=1, iterations=20, done=1.0, volume_stiffness=0.005, balanced=True)
@@ -123,8 +127,7 @@ class Plan:
         """Signed edges survive blurring, and are unambiguous enough for a supple map."""
         # The better the images match already, the more of what is left is noise.
         caution = float(np.interp(self.found.unsigned, ALIKE, (1, CAUTION)))
-        quick = replace(SHARPER, spacing=5, density=1, iterations=16, done=1.0)
-        stages = [quick] if self.fast else [BLURRED, SHARPER, SHARP]
+        stages = SIGNED_FAST if self.fast else SIGNED
         return [replace(stage, stiffness=caution * stage.stiffness) for stage in stages]
 
     def _two_contrasts(self) -> list[Stage]:
