@@ -7,7 +7,7 @@ from varimg.extract.edges import Outline
 from varimg.grid import Array
 
 # Places in a cell, by their number, in quarters of its side: evenly spread, as in a crystal.
-_PATTERNS = {
+_PATTERNS: dict[int, dict[int, list[tuple[int, ...]]]] = {
     2: {1: [(0, 0)], 2: [(-1, -1), (1, 1)], 4: [(-1, -1), (-1, 1), (1, -1), (1, 1)]},
     3: {
         1: [(0, 0, 0)],

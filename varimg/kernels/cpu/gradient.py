@@ -38,9 +38,10 @@ def gradient(values: Array, columns: Array, out: Array, start: int, stop: int) -
             inside = i == x + 1 and j == y + 1
             row = 4 * (i * (ny + 2) + j) * out.shape[2]
             for n in range(out.shape[2]):
-                here = np.uint64(min(max(n - deep, 0), nz - 1))
-                below = np.uint64(max(np.int64(here) - 1, 0))
-                above = np.uint64(min(np.int64(here) + 1, nz - 1))
+                z = min(max(n - deep, 0), nz - 1)
+                # Unsigned, so that no index is checked for counting from the end.
+                here = np.uint64(z)
+                below, above = np.uint64(max(z - 1, 0)), np.uint64(min(z + 1, nz - 1))
                 per_z = np.float32(0.5 if above - below == 2 else 1)
                 found = quad(
                     (along_x[below] + FOUR * along_x[here] + along_x[above]) * SIXTH,
@@ -48,5 +49,5 @@ def gradient(values: Array, columns: Array, out: Array, start: int, stop: int) -
                     (level[above] - level[below]) * per_z,
                     0,
                 )
-                known = quad(0, 0, 0, inside and n == np.int64(here) + deep)
+                known = quad(0, 0, 0, inside and n == z + deep)
                 store(out, row + 4 * n, combine(cx, cy, cz, found) + known)

@@ -12,6 +12,8 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"contract", "reassoc", "nsz", "arcp"},
     "error_model": "numpy",
 }
+# Never called from Python, and holding no array of its own: no wrapper, no reference counts.
+_INNER: dict[str, Any] = {"no_cpython_wrapper": True, "_nrt": False}
 
 
 def loop(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -23,4 +25,4 @@ def loop(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def inline(function: Callable[..., Any]) -> Callable[..., Any]:
     """A piece of a loop, which LLVM inlines. Numba's own inlining compiles several times slower."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function)
+    return numba.njit(forceinline=True, **_INNER, **_OPTIONS)(function)
