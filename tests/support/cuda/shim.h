@@ -105,7 +105,8 @@ template <class... P>
 int launch(void (*kernel)(P...), unsigned blocks, unsigned threads, void** arguments,
            const size_t* sizes, size_t count) {
     const size_t expected[] = {sizeof(P)...};
-    if (!std::equal(sizes, sizes + count, expected, expected + sizeof...(P))) return WRONG_ARGUMENTS;
+    if (!std::equal(sizes, sizes + count, expected, expected + sizeof...(P)))
+        return WRONG_ARGUMENTS;
     prepare(kernel, arguments, std::index_sequence_for<P...>());
     status = FINE;
     for (blockIdx.x = 0; blockIdx.x < blocks; ++blockIdx.x) run_block(threads);

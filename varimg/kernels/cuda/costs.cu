@@ -12,7 +12,7 @@ INLINE float volume_penalty(Jet& J, bool flat, float weight, float volume) {
     cost += volume * VOLUME_WALL * squeezed * squeezed;
     float by_d = weight * (slope + 2 * bend) - volume * 2 * VOLUME_WALL * squeezed;
 
-    // J⁻¹ is the cofactors over d. Behind the volume's wall d levels off, so that this stays finite.
+    // J⁻¹ is the cofactors over d. Behind the volume's wall d levels off, to keep this finite.
     const float depth = fminf(squeezed, LEAST_VOLUME) / LEAST_VOLUME;
     const float per_d = 1 / (fmaxf(d, 0) + depth * depth * LEAST_VOLUME / 2);
     const float per_d2 = per_d * per_d;

@@ -29,7 +29,9 @@ struct Column {
     Index stride;
 
     INLINE Real operator[](int row) const { return top[row * stride]; }
-    INLINE Vector vector(int row) const { return {(*this)[row], (*this)[row + 1], (*this)[row + 2]}; }
+    INLINE Vector vector(int row) const {
+        return {(*this)[row], (*this)[row + 1], (*this)[row + 2]};
+    }
     INLINE Particle particle(int row = 0) const {
         return {vector(row), vector(row + 3), {vector(row + 6), vector(row + 9), vector(row + 12)}};
     }
@@ -38,7 +40,9 @@ struct Column {
 INLINE Index target() { return Index(blockIdx.x) * TARGETS + threadIdx.x % TARGETS; }
 
 // Threads beyond the last target repeat it, because they must still help to load the tiles.
-INLINE Column own(In<Real> table, Index N) { return {table + (target() < N ? target() : N - 1), N}; }
+INLINE Column own(In<Real> table, Index N) {
+    return {table + (target() < N ? target() : N - 1), N};
+}
 
 // Call `visit` on this thread's slice of the columns of `table`, with `more` rows below them.
 template <int rows, int more_rows, class Visit>
@@ -64,7 +68,8 @@ INLINE void put(Real* tile, int row, Vector a) {
 }
 
 INLINE void put(Real* tile, Vector force, Vector v, Matrix dv) {
-    put(tile, 0, force), put(tile, 3, v), put(tile, 6, dv.x), put(tile, 9, dv.y), put(tile, 12, dv.z);
+    put(tile, 0, force), put(tile, 3, v);
+    put(tile, 6, dv.x), put(tile, 9, dv.y), put(tile, 12, dv.z);
 }
 
 // Add up what the slices have `put`, in a fixed order.
