@@ -80,9 +80,13 @@ class Outline:
 
     def contains(self, points: Array) -> Array:
         to_index = np.linalg.inv(self.affine).astype(np.float32)
-        indices = to_index[:3, :3] @ points[:, :3].T + (to_index[:3, 3:] + 0.5)
-        flat = np.ravel_multi_index(tuple(indices.astype(np.intp)), self.inside.shape, "clip")
-        return self.inside.ravel()[flat]
+
+        def look_up(block: slice) -> Array:
+            indices = to_index[:3, :3] @ points[block, :3].T + (to_index[:3, 3:] + 0.5)
+            flat = np.ravel_multi_index(tuple(indices.astype(np.intp)), self.inside.shape, "clip")
+            return self.inside.ravel()[flat]
+
+        return np.concatenate(threads.each(look_up, threads.blocks(len(points), 1 << 15)))
 
     def trim(self, volume: Volume) -> Volume:
         """`volume` without the empty space around this outline."""
