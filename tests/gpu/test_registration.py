@@ -115,3 +115,4 @@ def test_cupy_arrays_are_accepted_as_input(gpu):
     found = varimg.register(*there, fixed_mask=on(mask), initial=on(np.eye(3)), **options).transform
     assert np.array_equal(found.warp_image(there[1], device="cpu")[0], expected.warped[0])
     assert np.array_equal(found.moving_to_fixed(on(points)), found.moving_to_fixed(points))
+    assert np.array_equal(varimg.Varifold(on(np.eye(2)), on(np.eye(2))).positions, np.eye(2))

@@ -66,7 +66,7 @@ SIGNED = (
     Stage(4, 10, 15, 0.3, density=4, linear=1),
     Stage(3, 6, 15, 0.35, linear=1),
     Stage(2, 4, 12, 0.45, linear=1),
-    Stage(1, 2, 14, 1.0, noise=1.2, linear=1, binet=2, traceless=False),
+    Stage(1, 2, 14, 1.0, density=4, noise=1.2, linear=1, binet=2, traceless=False),
 )
 SIGNED_FAST = (Stage(2, 5, 16, 1.0, density=1, linear=1),)
 

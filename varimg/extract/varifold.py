@@ -12,6 +12,7 @@ from varimg.extract import shapes
 from varimg.extract.angular import AngularKernel
 from varimg.grid import Array, Grid
 from varimg.kernels import pairs
+from varimg.kernels.device import takes_device_arrays
 from varimg.settings import check_choice
 from varimg.shape_settings import ACTIONS, check_positive
 from varimg.shooting.transport import TRANSPORTS, jacobians_of, turn
@@ -52,6 +53,7 @@ class Varifold:
     action: str
     name: str
 
+    @takes_device_arrays
     def __init__(
         self,
         positions: ArrayLike,
@@ -72,6 +74,7 @@ class Varifold:
         )
 
     @classmethod
+    @takes_device_arrays
     def from_mesh(cls, vertices: ArrayLike, cells: ArrayLike, *, name: str = "the mesh") -> Self:
         """One particle per cell: triangles (N, 3) by area and normal, segments (N, 2) by length."""
         cells = np.asarray(cells)
@@ -81,6 +84,7 @@ class Varifold:
         return cls(x, u, weights, transport=transport, action="pushforward", name=name)
 
     @classmethod
+    @takes_device_arrays
     def from_curves(cls, curves: Iterable[ArrayLike], *, name: str = "the curves") -> Self:
         """One particle per segment of polylines or streamlines, each (points, n)."""
         lines = [np.asarray(curve, float) for curve in curves]
@@ -90,6 +94,7 @@ class Varifold:
         return cls.from_mesh(vertices, shapes.segments_of([len(c) for c in lines]), name=name)
 
     @classmethod
+    @takes_device_arrays
     def from_image(
         cls,
         values: ArrayLike,

@@ -19,7 +19,7 @@ import numpy as np
 from varimg import threads
 from varimg.grid import Array
 
-BLOCK = 16384  # particles that a thread takes at a time
+BLOCK = 4096  # particles that a thread takes at a time
 _LOOP_MODULES = ("separable", "lattice", "costs")
 _copies: dict[tuple[int, ModuleType, int], Array] = {}  # by the host array's id, and the device
 
