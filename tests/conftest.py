@@ -1,3 +1,4 @@
+import locale
 import os
 
 import pytest
@@ -28,3 +29,11 @@ def public_data():
     from varimg.io.manifest import fetch
 
     return fetch
+
+
+@pytest.fixture(autouse=True)
+def _same_locale():
+    """Outside libraries may switch the process to the C locale, and with it text files to ASCII."""
+    before = locale.setlocale(locale.LC_CTYPE)
+    yield
+    locale.setlocale(locale.LC_CTYPE, before)

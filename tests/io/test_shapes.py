@@ -64,7 +64,7 @@ def test_a_rectangle_in_each_text_format(name, mark, end, tmp_path):
     target = warp(tmp_path / name)
     moved = varimg.load_shape(target).varifold()
     np.testing.assert_allclose(moved.positions, apply_affine(MATRIX, found.positions), atol=1e-6)
-    text = target.read_text()
+    text = target.read_text("utf-8")
     assert "kept" in text and all(f"{value:.10g}"[:6] in text for value in UP)
 
 
