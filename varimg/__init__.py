@@ -15,7 +15,7 @@ _PUBLIC = {
     "Varifold": "varimg.extract.varifold",
     "VarimgWarning": "varimg.errors",
     "load_shape": "varimg.api.shape",
-    "load_transform": "varimg.api.transform",
+    "load_transform": "varimg.api.loading",
     "peaks": "varimg.api.diffusion",
     "plot_geodesic": "varimg.api.plots",
     "plot_grid": "varimg.api.plots",
@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from varimg.api.geodesic import Geodesic as Geodesic
     from varimg.api.geodesic import shoot as shoot
     from varimg.api.images import register as register
+    from varimg.api.loading import load_transform as load_transform
     from varimg.api.plots import plot_geodesic as plot_geodesic
     from varimg.api.plots import plot_grid as plot_grid
     from varimg.api.plots import plot_varifold as plot_varifold
@@ -43,7 +44,6 @@ if TYPE_CHECKING:
     from varimg.api.shape import load_shape as load_shape
     from varimg.api.shapes import register_shapes as register_shapes
     from varimg.api.transform import Transform as Transform
-    from varimg.api.transform import load_transform as load_transform
     from varimg.errors import InputError as InputError
     from varimg.errors import VarimgWarning as VarimgWarning
     from varimg.extract.varifold import Varifold as Varifold

@@ -1,5 +1,13 @@
 """What varimg raises and warns with, and how a name is quoted there."""
 
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_said: ContextVar[list[str] | None] = ContextVar("warnings", default=None)
+
 
 class InputError(ValueError):
     """An input cannot be used. The message is one line: the file, the cause, the way out."""
@@ -7,6 +15,30 @@ class InputError(ValueError):
 
 class VarimgWarning(UserWarning):
     """The work went on, but the input or the result deserves a look."""
+
+
+def warn(message: str) -> None:
+    """Issue a `VarimgWarning` at the line that called varimg, and note it for `warnings_so_far`."""
+    if (said := _said.get()) is not None and message not in said:
+        said.append(message)
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("varimg."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, VarimgWarning, stacklevel=level)
+
+
+@contextmanager
+def noting_warnings(said: list[str] | None = None) -> Iterator[None]:
+    """Add this thread's warnings to `said`; without it, to the enclosing list or a new one."""
+    token = _said.set(next(found for found in (said, _said.get(), []) if found is not None))
+    try:
+        yield
+    finally:
+        _said.reset(token)
+
+
+def warnings_so_far() -> list[str]:
+    return list(_said.get() or ())
 
 
 def printable(value: object) -> str:

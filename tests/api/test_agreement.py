@@ -82,12 +82,12 @@ def round_trip(folder, points):
     )
     returned = back.fixed_to_moving(there.fixed_to_moving(points))
     return np.linalg.norm(
-        there.fixed_grid.to_index(returned) - there.fixed_grid.to_index(points), axis=1
+        there._fixed_grid.to_index(returned) - there._fixed_grid.to_index(points), axis=1
     )
 
 
 def test_the_fields_undo_each_other(out):
-    points = varimg.load_transform(out).fixed_grid.points()
+    points = varimg.load_transform(out)._fixed_grid.points()
     errors = round_trip(out, points[head(points) > 99])
     assert errors.mean() < 0.05 and errors.max() < 0.5
 
@@ -97,6 +97,6 @@ def test_the_fields_undo_each_other_on_real_brains(public_data, tmp_path):
     result = varimg.register(fixed, public_data("mouse/2_t2.nii.gz"))
     result.save(tmp_path)
     brain = values(public_data("mouse/1_labels.nii.gz")).T > 0
-    errors = round_trip(tmp_path, result.transform.fixed_grid.points()[brain])
+    errors = round_trip(tmp_path, result.transform._fixed_grid.points()[brain])
     assert errors.mean() < 0.05 and errors.max() < 0.5
     assert result.summary["jacobian"]["folded_voxels"] == 0

@@ -115,7 +115,7 @@ def test_a_fold_is_not_written_without_a_warning(tmp_path):
 
 
 def test_misuse_gets_a_message(tmp_path):
-    bare, image = Transform(Chain((BENT.map,))), (np.ones((4, 4, 4)), np.eye(4))
+    bare, image = Transform(Chain((BENT._map,))), (np.ones((4, 4, 4)), np.eye(4))
     for call, cause in (
         (lambda: bare.warp_image(image), "--reference"),
         (lambda: bare.matrix, "deformable"),

@@ -58,7 +58,7 @@ def transforms():
     return {
         "geodesics": (bent, VOLUME),
         "inverse": (bent.inverse(), VOLUME),
-        "twice": (varimg.Transform(Chain((plane.map, plane.inverse().map, plane.map))), PLANE),
+        "twice": (varimg.Transform(Chain((plane._map, plane.inverse()._map, plane._map))), PLANE),
         "field": (varimg.Transform(bend_field(VOLUME)), VOLUME),
         "exact": (curves("cpu", rigid=True)[0].transform, centred((44, 40), 0.15 * np.eye(2))),
     }

@@ -168,7 +168,9 @@ def test_trk_keeps_its_values_and_takes_the_fixed_grid(tmp_path):
     header = {Field.VOXEL_TO_RASMM: np.diag([-2, 2, 2, 1]), Field.VOXEL_SIZES: (2, 2, 2)}
     nibabel.streamlines.save(bundle, tmp_path / "a.trk", header=header)
     grid = Grid((9, 8, 7), nibabel.affines.from_matvec(np.diag([1.5, -1.5, 3]), [1, 2, 3]))
-    back = nibabel.streamlines.load(warp(tmp_path / "a.trk", varimg.Transform(TRANSFORM.map, grid)))
+    back = nibabel.streamlines.load(
+        warp(tmp_path / "a.trk", varimg.Transform(TRANSFORM._map, grid))
+    )
     np.testing.assert_allclose(back.streamlines.get_data(), WARPED, atol=1e-5)
     assert np.array_equal(back.affine, grid.affine)
     assert [v.tolist() for v in back.tractogram.data_per_point["fa"]] == values

@@ -111,7 +111,7 @@ def test_the_native_file_keeps_any_nesting_exactly(tmp_path, affine, inverted):
     ours.save(tmp_path / "t.npz", force=True)
     loaded, points = load_transform(tmp_path / "t.npz"), POINTS[:, : affine.ndim]
     np.testing.assert_array_equal(loaded.fixed_to_moving(points), ours.fixed_to_moving(points))
-    assert (loaded.moving_grid if inverted else loaded.fixed_grid).matches(grid)
+    assert (loaded._moving_grid if inverted else loaded._fixed_grid).matches(grid)
 
 
 def test_a_version_1_file_means_what_it_always_did():

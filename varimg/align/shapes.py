@@ -1,7 +1,6 @@
 """Match one varifold to another by a single geodesic, under ever narrower distances."""
 
 import time
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -15,7 +14,7 @@ from varimg.align.shapes_distance import Distance
 from varimg.align.shapes_exact import ExactModel
 from varimg.align.shapes_lattice import LatticeModel
 from varimg.align.shapes_rigid import find_rigid
-from varimg.errors import InputError, VarimgWarning
+from varimg.errors import InputError, warn
 from varimg.extract.angular import AngularKernel
 from varimg.extract.pooling import pooled
 from varimg.extract.varifold import Varifold, centre_of, check_comparable
@@ -218,4 +217,4 @@ def _check_map(geodesic: Map, points: Array, size: float) -> None:
 
 
 def _warn(message: str) -> None:
-    warnings.warn(message, VarimgWarning, stacklevel=8)
+    warn(message)

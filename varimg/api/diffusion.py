@@ -10,9 +10,10 @@ from varimg.align.fibres import align_fibres
 from varimg.align.fibres_pair import Fibres
 from varimg.align.outcome import Alignment, Progress, no_progress
 from varimg.api.diffusion_warp import WarpedFibres, WarpedScan
+from varimg.api.hardware import using
 from varimg.api.inputs import check_overlap, read_initial, read_mask
-from varimg.api.result import Job, Result
-from varimg.api.transform import using
+from varimg.api.job import Job
+from varimg.api.result import Result
 from varimg.extract.coherence import check_axes
 from varimg.extract.deconvolution import supported_order
 from varimg.extract.fibres import describe_model, peaks_of_harmonics, peaks_of_tensors, scan_peaks

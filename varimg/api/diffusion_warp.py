@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from varimg.api.transform import Transform, warped
+from varimg.api.warping import warped
 from varimg.errors import InputError
 from varimg.extract.scan import Scan
 from varimg.fibre_kinds import LAYOUTS
@@ -15,6 +15,7 @@ from varimg.io.images import ImageLike, read_image, to_user, write_image
 from varimg.io.limits import check_memory
 from varimg.io.output import paths_among
 from varimg.io.source import SourceImage
+from varimg.maps.base import Map
 from varimg.maps.field import FieldMap
 from varimg.settings import check_choice
 from varimg.warp.fibres import pull_fibres
@@ -25,7 +26,7 @@ _INTERPOLATIONS = ("linear", "cubic", "nearest")
 
 
 def warped_by_kind(
-    transform: Transform, source: ImageLike, kind: str | None, grid: Grid, interpolation: str
+    whole: Map, source: ImageLike, kind: str | None, grid: Grid, interpolation: str
 ) -> SourceImage:
     """Any image on `grid`: as scalars where that is said or plain, and otherwise reoriented."""
     if kind is not None:
@@ -33,31 +34,29 @@ def warped_by_kind(
     if kind not in LAYOUTS and not is_pam(source):
         image = read_image(source)
         if kind or not image.volume_shape or image.colour or interpolation == "label":
-            return warped(transform, image, grid, interpolation)
+            return warped(whole, image, grid, interpolation)
         if image.intent != INTENT_TENSOR:
             check_is_series(image, *paths_among([source]))
-            return warped(transform, image, grid, interpolation)
+            return warped(whole, image, grid, interpolation)
         source = image
-    return warped_fibres(transform, *read_fibres(source, kind, "the image"), grid, interpolation)
+    return warped_fibres(whole, *read_fibres(source, kind, "the image"), grid, interpolation)
 
 
 def warped_fibres(
-    transform: Transform, image: SourceImage, kind: str, grid: Grid, interpolation: str = "linear"
+    whole: Map, image: SourceImage, kind: str, grid: Grid, interpolation: str = "linear"
 ) -> SourceImage:
     """What `read_fibres` gave, on `grid` of the fixed space and back in the layout `kind`."""
     content = LAYOUTS[kind].content
     allowed = ("linear", "nearest") if content == "peaks" else _INTERPOLATIONS
     check_choice(f"interpolation of {content}", interpolation, allowed)
-    values = pull_fibres(image, content, _turning(transform, image, grid, 3), interpolation)
+    values = pull_fibres(image, content, _turning(whole, image, grid, 3), interpolation)
     return in_layout(image.holding(values, grid), kind)
 
 
-def warped_scan(
-    transform: Transform, scan: Scan, grid: Grid, interpolation: str = "linear"
-) -> Scan:
+def warped_scan(whole: Map, scan: Scan, grid: Grid, interpolation: str = "linear") -> Scan:
     """`scan` on `grid` of the fixed space, with the table that is right for it there."""
     check_choice("interpolation of a diffusion scan", interpolation, _INTERPOLATIONS)
-    pulled = pull_scan(scan, _turning(transform, scan.image, grid, 1), interpolation)
+    pulled = pull_scan(scan, _turning(whole, scan.image, grid, 1), interpolation)
     return replace(pulled, image=read_image(scan.image).holding(pulled.image.values, grid))
 
 
@@ -65,13 +64,13 @@ def scan_to_user(scan: Scan) -> tuple[ImageLike, tuple[Array, Array]]:
     return to_user(read_image(scan.image)), fsl_table(scan)
 
 
-def _turning(transform: Transform, image: Image, grid: Grid, copies: int) -> Turning:
-    if transform.ndim != 3:
+def _turning(whole: Map, image: Image, grid: Grid, copies: int) -> Turning:
+    if whole.ndim != 3:
         raise InputError(f"{image.name} holds directions in 3D, but the transform is 2D.")
     volumes = math.prod(image.values.shape[3:])
     needed = 4 * image.values.size + math.prod(grid.shape) * (60 + 4 * copies * volumes)
     check_memory(f"Warping {image.name}", needed)
-    return Turning(transform.map, grid)
+    return Turning(whole, grid)
 
 
 @dataclass(frozen=True)
@@ -79,13 +78,13 @@ class WarpedFibres:
     image: SourceImage
     kind: str
 
-    def get(self, transform: Transform) -> ImageLike:
-        assert transform.fixed_grid is not None
-        return to_user(warped_fibres(transform, self.image, self.kind, transform.fixed_grid))
+    def get(self, whole: Map, grid: Grid | None) -> ImageLike:
+        assert grid is not None
+        return to_user(warped_fibres(whole, self.image, self.kind, grid))
 
-    def write(self, folder: Path, transform: Transform, field: FieldMap | None) -> None:
+    def write(self, folder: Path, field: FieldMap | None) -> None:
         assert field is not None
-        image = warped_fibres(Transform(field), self.image, self.kind, field.grid)
+        image = warped_fibres(field, self.image, self.kind, field.grid)
         write_image(folder / "warped.nii.gz", image)
 
 
@@ -93,10 +92,10 @@ class WarpedFibres:
 class WarpedScan:
     scan: Scan
 
-    def get(self, transform: Transform) -> tuple[ImageLike, tuple[Array, Array]]:
-        assert transform.fixed_grid is not None
-        return scan_to_user(warped_scan(transform, self.scan, transform.fixed_grid))
+    def get(self, whole: Map, grid: Grid | None) -> tuple[ImageLike, tuple[Array, Array]]:
+        assert grid is not None
+        return scan_to_user(warped_scan(whole, self.scan, grid))
 
-    def write(self, folder: Path, transform: Transform, field: FieldMap | None) -> None:
+    def write(self, folder: Path, field: FieldMap | None) -> None:
         assert field is not None
-        write_scan(folder / "warped.nii.gz", warped_scan(Transform(field), self.scan, field.grid))
+        write_scan(folder / "warped.nii.gz", warped_scan(field, self.scan, field.grid))

@@ -7,9 +7,11 @@ from typing import cast
 import numpy as np
 
 from varimg.align.outcome import Alignment, Progress, no_progress
+from varimg.api.hardware import using
 from varimg.api.inputs import check_overlap, check_varies, known_grey, read_initial
-from varimg.api.result import Job, Result, WarpedImage
-from varimg.api.transform import using
+from varimg.api.job import Job
+from varimg.api.result import Result
+from varimg.api.warping import WarpedImage
 from varimg.errors import InputError
 from varimg.io.gradients import read_side
 from varimg.io.images import ImageLike, in_dimension

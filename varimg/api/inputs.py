@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from varimg.api.transform import load_transform
+from varimg.api.loading import load_transform
 from varimg.errors import InputError
 from varimg.grid import Array, Image
 from varimg.io.images import ImageLike, in_dimension, read_image
@@ -92,7 +92,7 @@ def read_initial(initial: object, ndim: int) -> Map | None:
                 f"initial must be an invertible {ndim + 1} × {ndim + 1} affine matrix."
             )
         return AffineMap(initial.astype(np.float64))
-    start = load_transform(initial).map
+    start = load_transform(initial)._map
     if start.ndim != ndim:
         name = initial if isinstance(initial, str | os.PathLike) else "The initial transform"
         raise InputError(f"{name} is a {start.ndim}D transform, but the inputs are {ndim}D.")

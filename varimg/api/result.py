@@ -4,27 +4,27 @@ import json
 import platform
 import sys
 import time
-import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from contextlib import AbstractContextManager
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Protocol
 
-import numpy as np
-
-from varimg import __version__, threads
+from varimg import __version__
 from varimg.align.outcome import Alignment
-from varimg.api.transform import NATIVE_NAME, Transform, fold_warning, using, warn_of_folds, warped
-from varimg.errors import VarimgWarning
+from varimg.api.hardware import using
+from varimg.api.job import Job
+from varimg.api.loading import NATIVE_NAME
+from varimg.api.transform import Transform
+from varimg.api.warping import warn_of_folds
+from varimg.errors import noting_warnings, warn, warnings_so_far
 from varimg.grid import Grid
 from varimg.io.faults import PathLike
-from varimg.io.images import write_image
 from varimg.io.itk_transforms import field_grid, write_affine, write_field
 from varimg.io.native import write_native
-from varimg.io.output import output_folder, paths_among
-from varimg.io.source import SourceImage, is_sheared
+from varimg.io.output import output_folder
+from varimg.io.source import is_sheared
 from varimg.kernels import selection
 from varimg.maps.base import Inverse, Map
 from varimg.maps.field import FieldMap
@@ -50,51 +50,14 @@ RESULT_NAMES = (
 _LIBRARIES = ("numpy", "numba", "nibabel", "SimpleITK", "dipy", "cupy")
 
 
-@dataclass(frozen=True)
-class Job:
-    """What was asked for. Make it with `Job.begin`, before reading the inputs."""
-
-    command: str
-    inputs: dict[str, str]
-    files: tuple[Path, ...]
-    settings: dict[str, Any]
-    threads: int
-    began: float
-
-    @classmethod
-    def begin(
-        cls, command: str, inputs: Mapping[str, object], settings: Mapping[str, Any]
-    ) -> "Job":
-        """`inputs` are by role, as the user gave them; None where not. Call it inside `using`."""
-        given = {role: source for role, source in inputs.items() if source is not None}
-        names = {role: str((*paths_among([s]), "(in memory)")[0]) for role, s in given.items()}
-        files = paths_among(given.values())
-        return cls(command, names, files, dict(settings), threads.count(), time.perf_counter())
-
-
 class Warped(Protocol):
     """The moving input, to be carried into the fixed space when somebody asks."""
 
-    def get(self, transform: Transform) -> Any:
+    def get(self, whole: Map, grid: Grid | None) -> Any:
         """It, as `Result.warped`."""
 
-    def write(self, folder: Path, transform: Transform, field: FieldMap | None) -> None:
+    def write(self, folder: Path, field: FieldMap | None) -> None:
         """It, as `folder/warped.*`. `field` is the map on the fixed grid, which costs nothing."""
-
-
-@dataclass(frozen=True)
-class WarpedImage:
-    image: SourceImage
-
-    def get(self, transform: Transform) -> Any:
-        return transform.warp_image(self.image, device=selection.asked())
-
-    def write(self, folder: Path, transform: Transform, field: FieldMap | None) -> None:
-        assert field is not None
-        image = warped(Transform(field), self.image, field.grid)
-        write_image(folder / "warped.nii.gz", image.grey())
-        if image.picture_type in (np.uint8, np.uint16) and image.grid.ndim == 2:
-            write_image(folder / "warped.png", image)
 
 
 class Result:
@@ -120,9 +83,9 @@ class Result:
         self._asked, self._device = selection.asked(), selection.used()
         self._seconds = time.perf_counter() - job.began
         self._checks: dict[str, Any] | None = None
-        self._warnings = [self._quality.warning(*scene.names)] if self._quality.poor else []
-        for message in self._warnings:
-            warnings.warn(message, VarimgWarning, stacklevel=4)
+        if self._quality.poor:
+            warn(self._quality.warning(*scene.names))
+        self._warnings = warnings_so_far()
 
     def __repr__(self) -> str:
         return f"<varimg.Result of {self._job.command}, {self._seconds:.1f} s>"
@@ -130,13 +93,13 @@ class Result:
     @cached_property
     def warped(self) -> Any:
         with using(self._job.threads, self._asked):
-            return self._warped.get(self.transform)
+            return self._warped.get(self.transform._map, self.transform._fixed_grid)
 
     @property
     def summary(self) -> dict[str, Any]:
         job, loaded = self._job, (name for name in _LIBRARIES if name in sys.modules)
         if self._checks is None:
-            with using(job.threads, self._asked):
+            with noting_warnings(self._warnings), using(job.threads, self._asked):
                 self._check(self._field())
         return {
             "format": "varimg-registration",
@@ -167,19 +130,17 @@ class Result:
             write_result(self, staging, report=report)
 
     def _field(self) -> FieldMap | None:
-        grid = self.transform.fixed_grid
-        return sample(self.transform.map, grid) if grid else None
+        grid = self.transform._fixed_grid
+        return sample(self.transform._map, grid) if grid else None
 
     def _check(self, field: FieldMap | None) -> None:
         self._checks = {}
         if field is None:
             return
-        whole = self.transform.map
+        whole = self.transform._map
         volumes = determinants(whole if 1 in field.grid.shape else field, field.grid)
         errors = inverse_errors(whole, field.grid)
         folded = warn_of_folds(volumes)
-        if folded and (message := fold_warning(folded, volumes.size)) not in self._warnings:
-            self._warnings.append(message)
         self._checks = {
             "jacobian": {
                 "min": float(volumes.min()),
@@ -203,13 +164,13 @@ def write_result(result: Result, folder: Path, *, report: bool = True, command: 
     `command` is the command line, if there was one.
     """
     began, transform = time.perf_counter(), result.transform
-    whole, fixed, moving = transform.map, transform.fixed_grid, transform.moving_grid
-    with using(result._job.threads, result._asked):
+    whole, fixed, moving = transform._map, transform._fixed_grid, transform._moving_grid
+    with noting_warnings(result._warnings), using(result._job.threads, result._asked):
         write_native(folder / NATIVE_NAME, whole, fixed, moving)
         write_affine(folder / "affine.mat", result._alignment.affine)
         field = result._field()
         result._check(field)
-        result._warped.write(folder, transform, field)
+        result._warped.write(folder, field)
         if field:
             _write_field(
                 folder / "warp.nii.gz", whole if is_sheared(field.grid) else field, field.grid
@@ -231,10 +192,8 @@ def write_result(result: Result, folder: Path, *, report: bool = True, command: 
 
 def _write_field(path: Path, whole: Map, grid: Grid) -> None:
     if is_sheared(grid):
-        warnings.warn(
+        warn(
             f"{path.name} is on a right-angled grid that covers the image's, because ITK cannot "
-            "read a sheared one.",
-            VarimgWarning,
-            stacklevel=2,
+            "read a sheared one."
         )
     write_field(path, sample(whole, field_grid(grid)))

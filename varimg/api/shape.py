@@ -1,7 +1,6 @@
 """A shape from a file, which can be warped and saved with all that is attached to it."""
 
 import os
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -9,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from varimg.errors import InputError, VarimgWarning
+from varimg.errors import InputError, warn
 from varimg.extract.shapes import check_finite
 from varimg.extract.varifold import Varifold, moved
 from varimg.grid import Array, Grid, apply_affine
@@ -65,7 +64,7 @@ class Shape:
             write_shape(target, self)
 
     def get_filename(self) -> str:
-        """The file that it was read from."""
+        """The file that it was read from, under nibabel's name for that."""
         return str(self._path)
 
 
@@ -122,11 +121,9 @@ def write_shape(path: Path, shape: Shape) -> None:
 def warn_if_frame_is_assumed(shape: Shape) -> None:
     """For where a wrong guess would not cancel out."""
     if shape._frame_is_assumed:
-        warnings.warn(
+        warn(
             f"{shape._path} does not say whether it is RAS or LPS, and is taken to be RAS. "
-            "Say which with --frame (in Python, frame=); ITK and ANTs write LPS.",
-            VarimgWarning,
-            stacklevel=3,
+            "Say which with --frame (in Python, frame=); ITK and ANTs write LPS."
         )
 
 

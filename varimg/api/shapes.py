@@ -13,8 +13,10 @@ from scipy.sparse.csgraph import connected_components
 from varimg.align.outcome import Alignment, Progress, no_progress
 from varimg.align.shapes import align_shapes
 from varimg.api.geodesic import Geodesic
+from varimg.api.hardware import using
+from varimg.api.job import Job
 from varimg.api.plots import stroke_scale
-from varimg.api.result import Job, Result, result_folder, write_result
+from varimg.api.result import Result, result_folder, write_result
 from varimg.api.shape import (
     Shape,
     ShapeLike,
@@ -24,7 +26,6 @@ from varimg.api.shape import (
     warped_varifold,
     write_shape,
 )
-from varimg.api.transform import Transform, using
 from varimg.extract.angular import AngularKernel
 from varimg.extract.varifold import Varifold, check_comparable
 from varimg.grid import Grid
@@ -56,10 +57,10 @@ class _WarpedShape:
             return warped_varifold(self.moving, self.whole)
         return warped_shape(self.moving, self.whole, self.grid)
 
-    def get(self, transform: Transform) -> Shape | Varifold:
+    def get(self, whole: Map, grid: Grid | None) -> Shape | Varifold:
         return self.shape
 
-    def write(self, folder: Path, transform: Transform, field: FieldMap | None) -> None:
+    def write(self, folder: Path, field: FieldMap | None) -> None:
         if isinstance(self.moving, Shape):
             write_shape(folder / f"warped{self.moving._suffix}", cast(Shape, self.shape))
 

@@ -63,7 +63,7 @@ def run(kind: str, transform: "Transform", target: Path, arguments: Namespace) -
         for path in fsl_paths(Path(arguments.output)):
             check_target(path, force=arguments.force, inputs=tables)
         scan = read_scan(arguments.input, arguments.gradients)
-        write_scan(target, warped_scan(transform, scan, grid, interpolation))
+        write_scan(target, warped_scan(transform._map, scan, grid, interpolation))
     else:
         image, kind = read_fibres(arguments.input, kind, "the image")
-        write_image(target, warped_fibres(transform, image, kind, grid, interpolation))
+        write_image(target, warped_fibres(transform._map, image, kind, grid, interpolation))

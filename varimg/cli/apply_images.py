@@ -1,12 +1,11 @@
 """`varimg apply` on an image, a label map, or a series of scalar volumes."""
 
-import warnings
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from varimg.cli.console import log
-from varimg.errors import InputError, VarimgWarning
+from varimg.errors import InputError, warn
 from varimg.warp import INTERPOLATIONS
 
 if TYPE_CHECKING:
@@ -29,7 +28,8 @@ def recognise(arguments: Namespace) -> str:
 
 
 def run(kind: str, transform: "Transform", target: Path, arguments: Namespace) -> None:
-    from varimg.api.transform import output_grid, warped
+    from varimg.api.transform import output_grid
+    from varimg.api.warping import warped
     from varimg.io.fibres import check_is_series
     from varimg.io.images import check_image_name, read_image, write_image
     from varimg.io.source import INTENT_LABEL
@@ -47,6 +47,6 @@ def run(kind: str, transform: "Transform", target: Path, arguments: Namespace) -
         interpolation = interpolation or "label"
     if not (interpolation or arguments.kind) and looks_like_labels(image):
         message = f"{image.name} looks like a label map. If it is one, give --kind label."
-        warnings.warn(message, VarimgWarning, stacklevel=1)
+        warn(message)
     grid = output_grid(transform, arguments.reference)
-    write_image(target, warped(transform, image, grid, interpolation or "linear"))
+    write_image(target, warped(transform._map, image, grid, interpolation or "linear"))

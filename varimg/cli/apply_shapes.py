@@ -29,5 +29,5 @@ def run(kind: str, transform: "Transform", target: Path, arguments: Namespace) -
     from varimg.api.transform import output_grid
 
     if arguments.reference:
-        transform = replace(transform, fixed_grid=output_grid(transform, arguments.reference))
+        transform = replace(transform, _fixed_grid=output_grid(transform, arguments.reference))
     write_shape(target, cast(Shape, transform.warp_shape(arguments.input, frame=arguments.frame)))

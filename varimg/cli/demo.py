@@ -17,9 +17,9 @@ def add_options(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     from varimg.api.demo import demo_pair
+    from varimg.api.hardware import using
     from varimg.api.images import register
     from varimg.api.result import result_folder, write_result
-    from varimg.api.transform import using
     from varimg.io.images import write_image
 
     with (

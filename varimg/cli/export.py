@@ -22,8 +22,10 @@ def add_options(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from varimg.api.export import write_transform
+    from varimg.api.export import write_map
+    from varimg.api.transform import grids
     from varimg.cli.running import transform_and_target
 
     with transform_and_target(arguments) as (transform, target):
-        write_transform(target, transform, arguments.tool, arguments.reference, arguments.moving)
+        fixed, moving = grids(transform, arguments.reference, arguments.moving)
+        write_map(target, transform._map, arguments.tool, fixed, moving)

@@ -15,7 +15,8 @@ def add_options(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from varimg.api.transform import log_determinants, output_grid
+    from varimg.api.transform import output_grid
+    from varimg.api.warping import log_determinants
     from varimg.cli.running import transform_and_target
     from varimg.grid import Image
     from varimg.io.images import check_image_name, write_image
@@ -23,4 +24,4 @@ def run(arguments: Namespace) -> None:
     check_image_name(arguments.output)
     with transform_and_target(arguments) as (transform, target):
         grid = output_grid(transform, arguments.reference)
-        write_image(target, Image(log_determinants(transform, grid), grid))
+        write_image(target, Image(log_determinants(transform._map, grid), grid))

@@ -29,7 +29,7 @@ def add_options(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     from varimg.api.diffusion import peaks
-    from varimg.api.transform import using
+    from varimg.api.hardware import using
     from varimg.io.images import check_image_name, write_image
     from varimg.io.output import output_file
 

@@ -9,8 +9,10 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from varimg.align.outcome import Progress
+from varimg.api.hardware import using
+from varimg.api.loading import load_transform, transform_file
 from varimg.api.result import Result, result_folder, write_result
-from varimg.api.transform import Transform, load_transform, transform_file, using
+from varimg.api.transform import Transform
 from varimg.cli.console import log, progress_display
 from varimg.io.output import output_file
 

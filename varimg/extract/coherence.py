@@ -5,11 +5,10 @@ Flipping or swapping the axes of a gradient table does the same to every fitted 
 """
 
 import itertools
-import warnings
 
 import numpy as np
 
-from varimg.errors import VarimgWarning
+from varimg.errors import warn
 from varimg.extract.peaks import unit_vectors
 from varimg.grid import Array, Grid, Image
 
@@ -25,11 +24,9 @@ def check_axes(principal: Image, frame: Array, culprit: str) -> None:
     `principal` (*shape, 3) is each voxel's main direction in world axes, as long as it is sure.
     """
     if change := _better_axes(principal.values, principal.grid, frame):
-        warnings.warn(
+        warn(
             f"The fibres of {principal.name} would be more coherent with {change} in {culprit}. "
-            "It was used as it is; check it.",
-            VarimgWarning,
-            stacklevel=2,
+            "It was used as it is; check it."
         )
 
 

@@ -1,11 +1,10 @@
 """Centres and weighted directions, u = r d, of the cells of curves and meshes."""
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
 
-from varimg.errors import InputError, VarimgWarning
+from varimg.errors import InputError, warn
 from varimg.grid import Array
 
 FLAT = 1e-10  # a face this much thinner than it is long has no normal to speak of
@@ -57,7 +56,7 @@ def cell_particles(vertices: Array, cells: Array, name: str) -> tuple[Array, Arr
         raise InputError(f"{name} is empty: it has nothing but {what}.")
     if not sound.all():
         message = f"{name}: {what} were left out ({np.count_nonzero(~sound)} of {len(sound)})."
-        warnings.warn(message, VarimgWarning, stacklevel=3)
+        warn(message)
     return corners[sound].mean(axis=1), vectors[sound]
 
 

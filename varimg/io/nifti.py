@@ -1,7 +1,6 @@
 """NIfTI, and the other formats that nibabel knows: MGZ, Analyze and MINC."""
 
 import logging
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +9,7 @@ import numpy as np
 from nibabel.freesurfer import mghformat
 from numpy.lib import recfunctions
 
-from varimg.errors import InputError, VarimgWarning
+from varimg.errors import InputError, warn
 from varimg.grid import Array, Grid
 from varimg.io.compression import open_unpacked, read_array, write_bytes
 from varimg.io.faults import reading
@@ -167,7 +166,7 @@ def _forms_differ(header: Any) -> bool:
 
 
 def _warn(message: str) -> None:
-    warnings.warn(message, VarimgWarning, stacklevel=3)
+    warn(message)
 
 
 def _affine_3d(grid: Grid) -> Array:

@@ -2,11 +2,10 @@
 
 import os
 import re
-import warnings
 from collections import Counter
 from pathlib import Path
 
-from varimg.errors import InputError, VarimgWarning
+from varimg.errors import InputError, warn
 from varimg.io.faults import PathLike
 from varimg.io.text import read_table
 
@@ -24,7 +23,7 @@ def read_pairs(path: PathLike) -> dict[str, dict[str, Path]]:
             message = (
                 f"{path}: the column {key!r} is not used; known are label, {', '.join(_ROLES)}."
             )
-            warnings.warn(message, VarimgWarning, stacklevel=2)
+            warn(message)
         elif count > 1:
             raise InputError(f"{path} has {count} columns named {key!r}. Keep one.")
     rows = [{k: cell for k, cell in zip(table.header, r, strict=False) if cell} for r in table.rows]

@@ -1,7 +1,6 @@
 """Which device does the work. A piece of work asks `attempt`, and takes its data there itself."""
 
 import re
-import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -11,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from varimg import threads
-from varimg.errors import InputError, VarimgWarning
+from varimg.errors import InputError, warn
 from varimg.kernels.cuda import driver
 
 Item = TypeVar("Item")
@@ -67,7 +66,7 @@ def _select(device: str) -> _Choice:
         if device != "auto":
             raise
         if not isinstance(error, driver.Absent):
-            warnings.warn(f"{error} The CPU is used instead.", VarimgWarning, stacklevel=2)
+            warn(f"{error} The CPU is used instead.")
         return _Choice(device)
     return _Choice(device, cupy, index, f"cuda:{index}")
 
@@ -102,7 +101,7 @@ def attempt(work: Callable[[Any], Result]) -> Result:
         message = driver.shortage(cupy, choice.index, message)
     if choice.asked != "auto":
         raise InputError(f"{message} Use a larger GPU, or --device cpu (in Python, device='cpu').")
-    warnings.warn(f"{message} The CPU takes over.", VarimgWarning, stacklevel=2)
+    warn(f"{message} The CPU takes over.")
     choice.cupy, choice.used = None, f"{choice.used}, then cpu"
     return work(np)
 

@@ -1,11 +1,10 @@
 """Each diffusion scan to a reference subject's by their peaks, and its b=0 to its own T1w."""
 
-import warnings
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from varimg.errors import InputError, VarimgWarning
+from varimg.errors import InputError, warn
 from varimg.io.faults import PathLike, existing_file
 from varimg.pipelines.bids import Dataset, Source, as_label, entities, nearest_t1w, to_t1w
 from varimg.pipelines.interfaces import Apply, Peaks, RegisterPeaks, Tensors
@@ -44,7 +43,7 @@ def diffusion_workflow(
             scans, t1ws = _scans(dataset, subject), dataset.scans(subject, "T1w")
             if not t1ws:
                 message = f"sub-{subject} has no T1w, so its b=0 is not registered to one."
-                warnings.warn(message, VarimgWarning, stacklevel=2)
+                warn(message)
             # A node for each subject, so that subjects can run as jobs that share nothing.
             fixed = plan.step(
                 "reference", Peaks(), [reference.path], scan=reference.path, gradients=tables

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from varimg.api.transform import transform_file
+from varimg.api.loading import transform_file
 from varimg.errors import InputError
 from varimg.io.faults import PathLike, existing_file
 from varimg.io.pairs import read_pairs

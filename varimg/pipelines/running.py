@@ -7,14 +7,13 @@ import logging
 import os
 import shlex
 import shutil
-import warnings
 import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from varimg.errors import InputError, VarimgWarning
+from varimg.errors import InputError, warn
 from varimg.io.limits import free_memory
 from varimg.io.output import output_file
 from varimg.pipelines.outcomes import folder_of, note_failure
@@ -60,7 +59,7 @@ def run_workflow(
             for label in set(workflow.parts) - progress.done:
                 progress.fail(label, f"Nipype stopped: {' '.join(str(error).split())[-300:]}")
     for message in sorted(progress.warnings):
-        warnings.warn(message, VarimgWarning, stacklevel=2)
+        warn(message)
     return dict(sorted(progress.failures.items()))
 
 

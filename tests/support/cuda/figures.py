@@ -28,7 +28,7 @@ def print_memory(fixed, moving):
         cupy.ledger.peak = 0
         result.transform.warp_image(moving, device="cuda")
         print(f"warping: {cupy.ledger.peak / 1e6:.0f} MB")
-    points = result.transform.fixed_grid.points()[::4, ::4, ::4]
+    points = result.transform._fixed_grid.points()[::4, ::4, ::4]
     on_cpu = varimg.register(fixed, moving, device="cpu").transform.fixed_to_moving(points)
     apart = ((result.transform.fixed_to_moving(points) - on_cpu) ** 2).sum(axis=-1) ** 0.5
     print(f"from the CPU's map: {apart.mean():.3f} mm on average")
