@@ -82,7 +82,7 @@ def _find_start(pair: FibrePair, fields: Fields, scale: float) -> Array:
 
     starts = selection.each(by_fibres, [np.eye(4), centred])
     for images in list(pair.images.values())[:1]:
-        starts.append(fit_linear(images, None, rigid=True, depth=1)[0])
+        starts.append(fit_linear(images, None, rigid=True, depth=1).matrix)
     return max(starts, key=score)
 
 

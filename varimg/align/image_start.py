@@ -29,9 +29,12 @@ STRETCH_PRIOR = 3.0  # per squared log of a stretch: of two matches, trust the h
 
 
 @dataclass(frozen=True, eq=False)
-class _Guess:
+class Guess:
+    """A matrix (4, 4) from fixed to moving, the stages that led to it, and how well it does."""
+
     matrix: Array
     levels: tuple[Level, ...] = ()
+    score: float = 0.0
 
 
 def _known_only(field: EdgeField) -> EdgeField:
@@ -51,7 +54,7 @@ class _Scale:
         self.points = particles_at_most(pair, scale, MOST_PARTICLES)
         self.edges = own_edges(self.fixed, self.points)
 
-    def starts(self) -> list[_Guess]:
+    def starts(self) -> list[Guess]:
         """The headers' own placement, and the most promising turns and shifts."""
         n = self.space.ndim
 
@@ -62,7 +65,7 @@ class _Scale:
         corners = (side.volume.corners()[:, :n] for side in (self.pair.fixed, self.pair.moving))
         samplers = sampler(self.fixed), sampler(self.moving)
         found = search.starts(*samplers, *corners, spacing=self.scale, count=CANDIDATES)
-        return [_Guess(matrix) for matrix in (np.eye(4), *found)]
+        return [Guess(matrix) for matrix in (np.eye(4), *found)]
 
     def _term(self, matrix: Array) -> tuple[EdgeTerm, Array]:
         """The distance where both images are known under `matrix`, and that matrix's jets."""
@@ -70,10 +73,10 @@ class _Scale:
         edges = weighted(self.edges, self.points, self.mix, edges_at(self.moving, jets))
         return EdgeTerm(self.points, edges, self.moving, self.mix), jets
 
-    def refined(self, guesses: list[_Guess], *, rigid: bool) -> list[_Guess]:
+    def refined(self, guesses: list[Guess], *, rigid: bool) -> list[Guess]:
         """Each guess improved, the best first, without those that end at a better one's place."""
 
-        def refine(guess: _Guess) -> tuple[float, _Guess]:
+        def refine(guess: Guess) -> Guess:
             began = time.perf_counter()
             term, jets = self._term(guess.matrix)
             terms = [term.balanced(jets)]
@@ -82,12 +85,11 @@ class _Scale:
             )
             name, seconds = "rigid" if rigid else "affine", time.perf_counter() - began
             level = Level(name, self.scale * self.space.voxel, energies, seconds)
-            return self._score(matrix), _Guess(matrix, (*guess.levels, level))
+            return Guess(matrix, (*guess.levels, level), self._score(matrix))
 
-        kept: list[_Guess] = []
+        kept: list[Guess] = []
         reach = np.array([self.space.size / 3] * 3 + [1])
-        scored = sorted(selection.each(refine, guesses), key=lambda scored: -scored[0])
-        for _, guess in scored:
+        for guess in sorted(selection.each(refine, guesses), key=lambda guess: -guess.score):
             apart = (np.linalg.norm((guess.matrix - other.matrix) * reach) for other in kept)
             if min(apart, default=math.inf) > 0.5 * self.scale:
                 kept.append(guess)
@@ -111,24 +113,30 @@ def particles_at_most(pair: ImagePair, cell: float, count: int) -> Array:
 
 
 def fit_linear(
-    pair: ImagePair, start: Array | None, *, rigid: bool, depth: int | None
-) -> tuple[Array, list[Level]]:
-    """The matrix (4, 4) from fixed to moving, refined on `depth` scales, or on all of them."""
+    pair: ImagePair,
+    start: Array | None,
+    *,
+    rigid: bool,
+    depth: int | None,
+    hint: Array | None = None,
+) -> Guess:
+    """The best matrix, refined on `depth` scales or on all. A `hint` is one more guess for each."""
     cells = SEARCH_CELLS[pair.space.ndim]
     widest = float(np.ptp(pair.moving.volume.corners(), axis=0).max())
     coarsest = max(round(math.log2(max(pair.space.size / cells, widest / (3 * cells)))), 0)
     scales = [2.0**k for k in range(coarsest, -1, -1)][:depth]
-    rigids: list[_Guess] = []
-    affines: list[_Guess] = []
+    rigids: list[Guess] = []
+    affines: list[Guess] = []
     for index, scale in enumerate(scales):
         edges = _Scale(pair, scale)
         if not index:
-            rigids = edges.starts() if start is None else [_Guess(start)]
+            rigids = edges.starts() if start is None else [Guess(start)]
         keep = max(3 - index, 1)
+        if hint is not None and index < 2:
+            (rigids if rigid else affines).append(Guess(hint))
         if rigid or index < 3:
             rigids = edges.refined(rigids, rigid=True)[:keep]
             affines += rigids[:1]
         if not rigid:
             affines = edges.refined(affines, rigid=False)[:keep]
-    best = (rigids if rigid else affines)[0]
-    return best.matrix, list(best.levels)
+    return (rigids if rigid else affines)[0]

@@ -1,15 +1,18 @@
 """Align two grey images: the affine stage, then geodesics from coarse to fine."""
 
 import time
+from contextlib import suppress
 
+from varimg.align.blanks import cut_out, enlarged, without_blank
 from varimg.align.chain import ChainBuilder
 from varimg.align.edge_terms import AngularMix, EdgeTerm, PooledTerm, edges_at, own_edges, weighted
 from varimg.align.image_pair import ImagePair
 from varimg.align.image_plan import POOLED, Agreement, Plan, Stage
-from varimg.align.image_start import fit_linear, particles_at_most
+from varimg.align.image_start import Guess, fit_linear, particles_at_most
 from varimg.align.outcome import Alignment, Level, Progress, no_progress
 from varimg.align.particles import particles
 from varimg.align.terms import Term, VolumeTerm
+from varimg.errors import InputError
 from varimg.extract.edges import EdgeField
 from varimg.grid import Array, Image
 from varimg.maps.base import AffineMap, Chain
@@ -17,6 +20,7 @@ from varimg.settings import Settings
 from varimg.shooting.lattice import LatticeKernel
 
 AFFINE_DEPTH = {"fast": 2, "default": 3, "best": 3}  # scales, where geodesics follow
+INNER_SCORE = 0.08  # from which the edges inside it will do alone
 PROBES = 60_000  # particles on which the agreement is measured
 
 
@@ -76,6 +80,31 @@ class _Matcher:
         )
 
 
+def _linear(
+    fixed: Image, moving: Image, settings: Settings, initial: AffineMap | None
+) -> tuple[ImagePair, Guess, str | None]:
+    """The pair to go on with, its matrix, and the side whose blank background it leaves out."""
+    depth = AFFINE_DEPTH[settings.quality] if settings.transform == "diffeomorphic" else None
+    rigid = settings.transform == "rigid"
+
+    def fit(pair: ImagePair, hint: AffineMap | None) -> Guess:
+        start, also = (pair.space.enter(given) if given else None for given in (initial, hint))
+        return fit_linear(pair, start, rigid=rigid, depth=depth, hint=also)
+
+    pair = ImagePair.of(fixed, moving)
+    found = fit(pair, None)
+    if side := cut_out(pair, fixed, moving, found.matrix) or enlarged(found.matrix):
+        images = {"fixed": fixed, "moving": moving}
+        images[side] = without_blank(images[side])
+        with suppress(InputError):  # a mask or a drawing has no edge but its outline
+            inner = ImagePair.of(images["fixed"], images["moving"])
+            again = fit(inner, pair.space.leave(found.matrix))
+            matrix = pair.space.enter(inner.space.leave(again.matrix))
+            if again.score > INNER_SCORE and cut_out(pair, fixed, moving, matrix) == side:
+                return inner, again, side
+    return pair, found, None
+
+
 def align_images(
     fixed: Image,
     moving: Image,
@@ -86,17 +115,11 @@ def align_images(
 ) -> Alignment:
     """The map from the fixed image's world to the moving one's. NaN voxels are unknown."""
     progress("affine", 0.0)
-    pair = ImagePair.of(fixed, moving)
-    space, deformable = pair.space, settings.transform == "diffeomorphic"
-    matrix, levels = fit_linear(
-        pair,
-        space.enter(initial) if initial else None,
-        rigid=settings.transform == "rigid",
-        depth=AFFINE_DEPTH[settings.quality] if deformable else None,
-    )
-    affine = space.leave(matrix)
-    if not deformable:
-        return Alignment(affine, affine, tuple(levels))
+    pair, start, ignored = _linear(fixed, moving, settings, initial)
+    space, matrix, levels = pair.space, start.matrix, list(start.levels)
+    affine, choices = space.leave(matrix), {"ignored_background": ignored}
+    if settings.transform != "diffeomorphic":
+        return Alignment(affine, affine, tuple(levels), choices)
     progress("geodesic", 0.1)
     matcher, began = _Matcher(pair, matrix), time.perf_counter()
     plan = Plan(space.size, settings, matcher.agreement)
@@ -106,4 +129,5 @@ def align_images(
         began = now
         progress("geodesic", stage.done)
     progress("geodesic", 1.0)
-    return Alignment(Chain((matcher.chain.finish(), affine)), affine, tuple(levels), plan.choices)
+    whole = Chain((matcher.chain.finish(), affine))
+    return Alignment(whole, affine, tuple(levels), plan.choices | choices)
