@@ -50,6 +50,13 @@ def test_tables_as_people_save_them(tmp_path, text):
     assert read_points(saved(tmp_path, text), 3, "ras").positions.tolist() == POSITIONS
 
 
+def test_a_total_is_no_point_but_a_landmark_of_that_name_is(tmp_path):
+    with pytest.warns(UserWarning, match="line 4 is the sum"):
+        points = read_points(saved(tmp_path, CLEAN + "Total,41.5,3.25,-3\n"), 3, "ras")
+    assert points.positions.tolist() == POSITIONS
+    assert len(read_points(saved(tmp_path, CLEAN + "summit,1,2,3\n"), 3, "ras").positions) == 3
+
+
 @pytest.mark.parametrize(
     "header",
     [

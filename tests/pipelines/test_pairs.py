@@ -138,6 +138,16 @@ def test_an_ambiguous_table_is_refused(table, text, cause):
         read_pairs(table)
 
 
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [("мозг", "cp1251"), ("大脑", "gbk"), ("głowa", "cp1250"), ("tête", "cp1252")],
+)
+def test_a_tables_code_page_is_told_by_its_files(tmp_path, name, encoding):
+    (tmp_path / f"{name}.nii").touch()
+    (tmp_path / "pairs.csv").write_text(f"label,fixed,moving\n{name},a.nii,{name}.nii\n", encoding)
+    assert read_pairs(tmp_path / "pairs.csv")[name]["moving"] == tmp_path / f"{name}.nii"
+
+
 def test_a_misspelt_column_is_not_dropped_in_silence(table):
     table.write_text("fixed,moving,fixed_msk\na,b,c")
     with pytest.warns(varimg.VarimgWarning, match="fixed_msk"):

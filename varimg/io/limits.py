@@ -10,6 +10,7 @@ from varimg.errors import InputError
 
 MAX_VOXELS = 2**31 - 1  # in one volume
 MAX_VOLUMES = 100_000
+MAX_PARTICLES = 100_000_000  # in a shape to register
 MAX_TEXT_BYTES = 256 << 20
 # No deflate stream unpacks to more than this many times its size.
 MAX_DEFLATE_RATIO = 1032
@@ -25,6 +26,14 @@ def check_shape(name: object, shape: Sequence[int], ndim: int = 3) -> None:
         raise InputError(
             f"{name} claims a size of {size}, over the limit of {MAX_VOXELS:,} voxels and "
             f"{MAX_VOLUMES:,} volumes. If the header is right, crop or downsample the image."
+        )
+
+
+def check_particles(name: object, count: int) -> None:
+    if count > MAX_PARTICLES:
+        raise InputError(
+            f"{name} has {count:,} particles, over the limit of {MAX_PARTICLES:,}. Register a "
+            "subsample, and apply the transform to the whole."
         )
 
 

@@ -3,14 +3,27 @@
 import os
 import re
 from collections import Counter
+from contextlib import suppress
 from pathlib import Path
 
 from varimg.errors import InputError, warn
 from varimg.io.faults import PathLike
-from varimg.io.text import read_table
+from varimg.io.text import Table, read_table
 
 _ROLES = ("fixed", "moving", "fixed_mask", "moving_mask", "initial")
 _MAX_LABEL = 200  # bytes; a label names a folder
+# What spreadsheets save as plain CSV outside western Europe.
+_CODE_PAGES = (
+    "cp1250",
+    "cp1251",
+    "gbk",
+    "cp932",
+    "cp949",
+    "cp950",
+    "cp1253",
+    "cp1254",
+    "mac_roman",
+)
 
 
 def read_pairs(path: PathLike) -> dict[str, dict[str, Path]]:
@@ -26,8 +39,8 @@ def read_pairs(path: PathLike) -> dict[str, dict[str, Path]]:
             warn(message)
         elif count > 1:
             raise InputError(f"{path} has {count} columns named {key!r}. Keep one.")
-    rows = [{k: cell for k, cell in zip(table.header, r, strict=False) if cell} for r in table.rows]
     folder, pairs, lines = Path(path).absolute().parent, {}, dict[str, int]()
+    rows = _named_cells(table, folder)
     for row, line, derived in zip(rows, table.lines, _derived_labels(rows), strict=True):
         label = " ".join(row.get("label", derived).split())
         if re.search(r"^\.|[/\\\0-\x1f\x7f]", label) or len(label.encode()) > _MAX_LABEL:
@@ -42,6 +55,25 @@ def read_pairs(path: PathLike) -> dict[str, dict[str, Path]]:
             )
         pairs[label] = {role: _file(folder, row[role]) for role in _ROLES if role in row}
     return pairs
+
+
+def _named_cells(table: Table, folder: Path) -> list[dict[str, str]]:
+    """The rows, in the code page under which most of their files exist: a file does not tell it."""
+    rows = [{k: cell for k, cell in zip(table.header, r, strict=False) if cell} for r in table.rows]
+    if table.encoding.startswith("utf"):
+        return rows
+    readings = [rows]
+    for page in _CODE_PAGES:
+        with suppress(UnicodeError):
+            readings.append(
+                [{k: c.encode(table.encoding).decode(page) for k, c in r.items()} for r in rows]
+            )
+
+    def found(reading: list[dict[str, str]]) -> int:
+        cells = (row[role] for row in reading for role in _ROLES if role in row)
+        return sum(os.path.lexists(_file(folder, cell)) for cell in cells if not cell.isascii())
+
+    return max(readings, key=found)
 
 
 def _file(folder: Path, cell: str) -> Path:

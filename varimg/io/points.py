@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from varimg.errors import InputError
+from varimg.errors import InputError, warn
 from varimg.grid import Array
 from varimg.io.faults import PathLike
 from varimg.io.source import lps_signs
-from varimg.io.text import Table, read_table
+from varimg.io.text import Table, column_key, read_table
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".fcsv")
 
@@ -62,12 +62,21 @@ def read_points(path: PathLike, ndim: int | None = None, frame: str | None = Non
     if len(columns) < ndim:
         raise InputError(f"{path} has 2D points, but the transform is 3D. Add a column z.")
     values = table.numbers(columns)
+    if _ends_with_total(table, values):
+        warn(f"{path}, line {table.lines[-1]} is the sum of the rows above, and is left out.")
+        table, values = replace(table, rows=table.rows[:-1], lines=table.lines[:-1]), values[:-1]
     # ANTs wants a z of 0 in 2D.
     if np.ptp(np.nan_to_num(values[:, ndim:]), axis=0).any():
         raise InputError(f"{path} has 3D points, but the transform is 2D.")
     frame = _frame(table, told, frame)
     positions = values[:, :ndim] * (lps_signs(ndim) if frame == "lps" else 1)
     return Points(positions, table, tuple(columns[:ndim]), frame)
+
+
+def _ends_with_total(table: Table, values: Array) -> bool:
+    """Whether the last row is a spreadsheet's total, by its name and by its numbers."""
+    named = any(re.match("(grand_)?total|sum", column_key(cell)) for cell in table.rows[-1])
+    return named and len(values) > 2 and np.allclose(values[-1], values[:-1].sum(0), 0.01, 0.5)
 
 
 def _unnamed_columns(table: Table, ndim: int | None) -> list[int]:
