@@ -216,6 +216,15 @@ def test_a_job_too_large_for_memory_is_refused_with_the_estimate(monkeypatch):
         varimg.register(image, image)
 
 
+def test_a_doubt_about_a_header_is_recorded(tmp_path):
+    image = nifti(*FIXED)
+    image.set_qform(np.diag([2.0, 2, 1, 1]), 1)
+    nib.save(image, tmp_path / "fixed.nii")
+    with pytest.warns(VarimgWarning, match="qform"):
+        varimg.register(tmp_path / "fixed.nii", MOVING).save(tmp_path / "out", report=False)
+    assert "qform" in json.loads((tmp_path / "out/registration.json").read_text())["warnings"][0]
+
+
 def test_the_summary_is_what_is_saved(tmp_path, clean):
     clean.save(tmp_path)
     saved = json.loads((tmp_path / "registration.json").read_text())

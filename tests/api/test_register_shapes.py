@@ -52,6 +52,12 @@ def test_curves_match_both_ways(matched):
     assert after < 0.1 * before
 
 
+def test_more_particles_than_the_limit_are_refused(monkeypatch):
+    monkeypatch.setattr("varimg.io.limits.MAX_PARTICLES", 50)
+    with pytest.raises(InputError, match="particles, over the limit of 50"):
+        varimg.register_shapes(*curves())
+
+
 def test_the_geodesic_runs_from_the_fixed_shape_to_the_moving_one(matched):
     fixed, moving = curves()
     left = [matched.geodesic.varifold(t).distance(moving, data_width=1) for t in (0, 0.5, 1)]

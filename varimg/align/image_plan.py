@@ -81,10 +81,20 @@ _SIGNS = {"binet": 0, "oriented": 1, "reversed": -1, "linear": 1}
 
 
 class Plan:
-    """The stages, each chosen once the one before it has been shot."""
+    """The stages, each chosen once the one before it has been shot.
 
-    def __init__(self, size: float, settings: Settings, measure: Callable[[], Agreement]) -> None:
-        self.size, self.settings, self.measure = size, settings, measure
+    With `cut_out`, one image shows only a part of the other, as a stripped brain does of a head.
+    """
+
+    def __init__(
+        self,
+        size: float,
+        settings: Settings,
+        measure: Callable[[], Agreement],
+        *,
+        cut_out: bool = False,
+    ) -> None:
+        self.size, self.settings, self.measure, self.cut_out = size, settings, measure, cut_out
         self.fast = settings.quality == "fast"
         self.sign = _SIGNS.get(settings.kernel, 0)
         self.found = Agreement(0.0, 0.0)
@@ -127,7 +137,9 @@ class Plan:
         """Signed edges survive blurring, and are unambiguous enough for a supple map."""
         # The better the images match already, the more of what is left is noise.
         caution = float(np.interp(self.found.unsigned, ALIKE, (1, CAUTION)))
-        stages = SIGNED_FAST if self.fast else SIGNED
+        stages: tuple[Stage, ...] = SIGNED_FAST if self.fast else SIGNED
+        if self.cut_out:  # more blur mixes the skull into the brain's edges, in one image only
+            stages = tuple(stage for stage in stages if stage.scale <= 2)
         return [replace(stage, stiffness=caution * stage.stiffness) for stage in stages]
 
     def _two_contrasts(self) -> list[Stage]:

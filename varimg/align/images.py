@@ -117,12 +117,13 @@ def align_images(
     progress("affine", 0.0)
     pair, start, ignored = _linear(fixed, moving, settings, initial)
     space, matrix, levels = pair.space, start.matrix, list(start.levels)
-    affine, choices = space.leave(matrix), {"ignored_background": ignored}
+    affine = space.leave(matrix)
+    choices: dict[str, object] = {"ignored_background": ignored}
     if settings.transform != "diffeomorphic":
         return Alignment(affine, affine, tuple(levels), choices)
     progress("geodesic", 0.1)
     matcher, began = _Matcher(pair, matrix), time.perf_counter()
-    plan = Plan(space.size, settings, matcher.agreement)
+    plan = Plan(space.size, settings, matcher.agreement, cut_out=ignored is not None)
     for stage in plan:
         energies, now = matcher.shoot(stage), time.perf_counter()
         levels.append(Level("geodesic", stage.scale * space.voxel, energies, now - began))

@@ -57,6 +57,7 @@ def known_grey(image: SourceImage, mask: ImageLike | None, mask_name: str) -> So
         values = grey.values.astype(np.float32)
     if grey.values.dtype.kind == "f":
         values[np.isinf(values)] = np.nan
+    _forget_ct_padding(values)
     if image.colour and image.volume_shape in ((2,), (4,)):
         values[image.values[..., -1] == 0] = np.nan
     if mask is not None:
@@ -64,6 +65,17 @@ def known_grey(image: SourceImage, mask: ImageLike | None, mask_name: str) -> So
     known = replace(grey, values=values)
     check_varies(known, "" if mask is None else " inside its mask")
     return known
+
+
+def _forget_ct_padding(values: Array) -> None:
+    """A CT scanner fills what lies outside its circle with one value, far below air's -1000."""
+    low = np.fmin.reduce(values, axis=None)
+    if not low <= -1500:
+        return
+    below = values < -1200
+    padded, air = np.count_nonzero(values == low), np.count_nonzero(np.abs(values + 1000) < 100)
+    if padded > 0.8 * np.count_nonzero(below) and air > 0.01 * values.size:
+        values[below] = np.nan
 
 
 def check_varies(image: Image, where: str) -> None:

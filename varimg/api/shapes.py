@@ -31,7 +31,7 @@ from varimg.extract.varifold import Varifold, check_comparable
 from varimg.grid import Grid
 from varimg.io.faults import PathLike
 from varimg.io.images import ImageLike, in_dimension, read_image
-from varimg.io.limits import check_memory
+from varimg.io.limits import check_memory, check_particles
 from varimg.io.shapes import SUFFIXES
 from varimg.kernels.device import takes_device_arrays
 from varimg.maps.base import Chain, Map
@@ -167,6 +167,8 @@ def register_shapes(
             grid = in_dimension(
                 read_image(reference, "the reference"), source.ndim, source.name
             ).grid
+        for varifold in (source, target):
+            check_particles(varifold.name, len(varifold))
         needed = _BYTES_PER_PARTICLE * (len(source) + len(target))
         check_memory(f"Registering {target.name} to {source.name}", needed)
         found = align_shapes(source, target, settings, progress or no_progress)
