@@ -9,7 +9,8 @@ from pathlib import Path
 import nibabel as nib
 
 from varimg.io.manifest import fetch
-from varimg.pipelines import interfaces as steps
+from varimg.pipelines import Apply, Peaks, Register, RegisterPeaks
+from varimg.pipelines.interfaces.models import Tensors
 from varimg.pipelines.resources import memory_gb
 
 
@@ -47,9 +48,9 @@ def main(scratch: Path) -> None:
 
     print("| Step | Estimate, GB | Peak, GB |\n|---|---|---|")
     brains = [fetch(f"miccai2012/{number}_t1.nii.gz") for number in (1000, 1001)]
-    found = register("1 mm T1w to another", steps.Register, brains)["native_transform"]
+    found = register("1 mm T1w to another", Register, brains)["native_transform"]
     labels = str(fetch("miccai2012/1000_labels.nii.gz"))
-    back = steps.Apply(input_image=labels, transforms=found, kind="label", inverse=True)
+    back = Apply(input_image=labels, transforms=found, kind="label", inverse=True)
     measure("Its labels", back, brains)
 
     scans, peaks = [], []
@@ -57,15 +58,15 @@ def main(scratch: Path) -> None:
         scans.append(finer(fetch(f"prisma/{name}.nii.gz"), scratch / f"{name}.nii"))
         tables = [str(fetch(f"prisma/{name}.{ending}")) for ending in ("bval", "bvec")]
         scan = {"scan": str(scans[-1]), "gradients": tables}
-        peaks.append(measure(f"Peaks of {name}", steps.Peaks(**scan), scans[-1:])["peaks"])
-    tensors = measure("Tensors", steps.Tensors(**scan), scans[-1:])["tensors"]
-    found = register("Peaks to peaks", steps.RegisterPeaks, peaks)["native_transform"]
-    turn = steps.Apply(input_image=tensors, transforms=found, kind="tensor-ants")
+        peaks.append(measure(f"Peaks of {name}", Peaks(**scan), scans[-1:])["peaks"])
+    tensors = measure("Tensors", Tensors(**scan), scans[-1:])["tensors"]
+    found = register("Peaks to peaks", RegisterPeaks, peaks)["native_transform"]
+    turn = Apply(input_image=tensors, transforms=found, kind="tensor-ants")
     measure("Reorienting tensors", turn, scans)
 
     os.environ["NUMBA_CACHE_DIR"] = str(scratch / "empty")
     mice = [fetch(f"mouse/{number}_t2.nii.gz") for number in (1, 2)]
-    register("Two mouse brains, compiling", steps.Register, mice)
+    register("Two mouse brains, compiling", Register, mice)
 
 
 if __name__ == "__main__":

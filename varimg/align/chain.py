@@ -1,6 +1,6 @@
 """Build a chain of geodesics, one segment after the other."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -95,8 +95,6 @@ class ChainBuilder:
         steps: int,
         stiffness: float,
         iterations: int,
-        tolerance: float = 0.0,
-        on_step: Callable[[int], None] | None = None,
     ) -> tuple[float, ...]:
         """Add the geodesic that minimises `SegmentEnergy`, and return the energies on the way.
 
@@ -111,8 +109,6 @@ class ChainBuilder:
                 energy.waves.zeros(),
                 iterations=iterations,
                 first_step=energy.first_step,
-                tolerance=tolerance,
-                on_step=on_step,
             )
             geodesic = energy.geodesic(found.x)
             momenta = to_host(geodesic.states[0][1])[:, : self.space.ndim].copy()

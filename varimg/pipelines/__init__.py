@@ -7,12 +7,12 @@ from importlib import import_module
 os.environ.setdefault("NIPYPE_NO_ET", "1")
 
 _PUBLIC = {
-    "Apply": "interfaces",
-    "Peaks": "interfaces",
-    "Register": "interfaces",
-    "RegisterDWI": "interfaces",
-    "RegisterPeaks": "interfaces",
-    "RegisterShapes": "interfaces",
+    "Apply": "interfaces.apply",
+    "Peaks": "interfaces.models",
+    "Register": "interfaces.register",
+    "RegisterDWI": "interfaces.register",
+    "RegisterPeaks": "interfaces.register",
+    "RegisterShapes": "interfaces.register",
     "diffusion_workflow": "diffusion",
     "multimodal_workflow": "multimodal",
     "pairs_workflow": "pairs",

@@ -15,7 +15,7 @@ from varimg import __version__
 from varimg.errors import InputError
 from varimg.io.faults import PathLike, existing_file, reading
 from varimg.io.text import read_text
-from varimg.pipelines.interfaces import Register
+from varimg.pipelines.interfaces.register import Register
 from varimg.pipelines.outcomes import REGISTRATIONS, WORK, write_if_changed
 from varimg.pipelines.plan import Plan, Port
 from varimg.pipelines.publish import Target

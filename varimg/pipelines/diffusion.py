@@ -7,7 +7,9 @@ from typing import Any
 from varimg.errors import InputError, warn
 from varimg.io.faults import PathLike, existing_file
 from varimg.pipelines.bids import Dataset, Source, as_label, entities, nearest_t1w, to_t1w
-from varimg.pipelines.interfaces import Apply, Peaks, RegisterPeaks, Tensors
+from varimg.pipelines.interfaces.apply import Apply
+from varimg.pipelines.interfaces.models import Peaks, Tensors
+from varimg.pipelines.interfaces.register import RegisterPeaks
 from varimg.pipelines.plan import Options, Pipeline, Plan, Port
 from varimg.pipelines.publish import Target
 from varimg.settings import TRANSFORMS, check_choice

@@ -10,7 +10,8 @@ from varimg.errors import InputError
 from varimg.io.faults import PathLike, existing_file
 from varimg.io.images import read_image
 from varimg.pipelines.bids import Dataset, Source, as_label, entities, nearest_t1w, to_t1w
-from varimg.pipelines.interfaces import Apply, Register
+from varimg.pipelines.interfaces.apply import Apply
+from varimg.pipelines.interfaces.register import Register
 from varimg.pipelines.plan import Options, Pipeline, Plan
 from varimg.settings import TRANSFORMS, check_choice
 

@@ -1,0 +1,88 @@
+"""Applying a chain of transforms."""
+
+from pathlib import Path
+from typing import Any
+
+from nipype.interfaces.base import (
+    File,
+    InputMultiObject,
+    TraitedSpec,
+    isdefined,
+    traits,
+)
+
+from varimg.errors import InputError
+from varimg.fibre_kinds import FIBRE_KINDS
+from varimg.pipelines.interfaces.command import (
+    Command,
+    DeviceInputs,
+    choice_port,
+    gradients_port,
+    image_port,
+)
+from varimg.warp import INTERPOLATIONS
+
+_READ_ONLY = (".mnc", ".hdr", ".img", ".nhdr", ".mhd", ".dcm", ".pam5")
+
+
+class _ApplyInputs(DeviceInputs):
+    input_image = image_port("an image, a scan, points or a shape", mandatory=True)
+    transforms = InputMultiObject(
+        traits.Either(File(exists=True), "identity"), mandatory=True, desc="in ANTs' order"
+    )
+    invert_transform_flags = InputMultiObject(traits.Bool(), desc="one for each transform")
+    reference_image = image_port("whose grid to write on", flag="--reference")
+    inverse = traits.Bool(flag=True, desc="invert the whole chain")
+    kind = choice_port(
+        ("image", "label", "series", "dwi", *FIBRE_KINDS, "points", "shape"), "what the input holds"
+    )
+    interpolation = choice_port(INTERPOLATIONS, "default: linear, and label for a label map")
+    gradients = gradients_port("a diffusion scan")
+    frame = choice_port(("ras", "lps"), "of points whose file does not say")
+    output_image = traits.Str(hash_files=False, desc="default: the input's name with _warped")
+
+
+class _ApplyOutputs(TraitedSpec):
+    output_image = File(exists=True, desc="the input in the fixed space")
+    gradients = traits.List(File(exists=True), desc="the .bval and .bvec of a diffusion scan")
+
+
+class Apply(Command):
+    """`varimg apply`: carry something through a chain of transforms, with one resampling."""
+
+    _command = "apply"
+    input_spec, output_spec = _ApplyInputs, _ApplyOutputs
+
+    def _work(self) -> None:
+        files, flags = self.inputs.transforms, self.inputs.invert_transform_flags
+        flags = flags or [False] * len(files)
+        if len(flags) != len(files):
+            raise InputError(f"There are {len(files)} transforms but {len(flags)} invert flags.")
+        chain = [f"[{f},{flag:d}]" for f, flag in zip(files, flags, strict=True) if f != "identity"]
+        self._call(str(self._target()), [*(chain or [self._identity()]), self.inputs.input_image])
+
+    def _identity(self) -> str:
+        import numpy as np
+
+        from varimg.io.images import read_image
+        from varimg.io.itk_transforms import write_affine
+        from varimg.maps.base import AffineMap
+
+        grid = read_image(self.inputs.reference_image or self.inputs.input_image).grid
+        write_affine(Path("identity.mat"), AffineMap(np.eye(grid.ndim + 1)))
+        return "identity.mat"
+
+    def _target(self) -> Path:
+        if isdefined(self.inputs.output_image):
+            return Path.cwd() / self.inputs.output_image
+        source = Path(self.inputs.input_image)
+        bare = source.with_suffix("") if source.suffix.lower() == ".gz" else source
+        writable = source.is_file() and bare.suffix.lower() not in _READ_ONLY
+        ending = source.name.removeprefix(bare.stem) if writable else ".nii.gz"
+        return Path.cwd() / f"{bare.stem}_warped{ending}"
+
+    def _list_outputs(self) -> dict[str, Any]:
+        from varimg.io.gradients import fsl_paths
+
+        tables = [str(path) for path in fsl_paths(self._target()) if path.exists()]
+        return {"output_image": str(self._target())} | ({"gradients": tables} if tables else {})
