@@ -124,7 +124,7 @@ KINDS = {
 }
 
 
-@pytest.mark.filterwarnings("ignore:.*cannot read a sheared one", "ignore:.*more coherent")
+@pytest.mark.filterwarnings("ignore:.*cannot read a sheared one")
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_kind_of_input_matches_itself_and_gets_its_report(kind, tmp_path):
     register, given, options, planes = KINDS[kind]

@@ -13,10 +13,10 @@ def noise(shape, sigma=0.0, seed=0):
 
 
 def fibres(points):
-    """Peaks (..., 1, 3) that wind about the head's axis, as long as it is bright."""
-    swirl = np.cross([0, 0, 1], points) + np.array([0, 0, 4])
-    swirl /= np.linalg.norm(swirl, axis=-1, keepdims=True)
-    return (head(points)[..., None] / 100 * swirl)[..., None, :].astype(np.float32)
+    """Peaks (..., 1, 3) that fan out from a point below the head, as long as it is bright."""
+    fan = points + np.array([0, 0, 30])
+    fan /= np.linalg.norm(fan, axis=-1, keepdims=True)
+    return (head(points)[..., None] / 100 * fan)[..., None, :].astype(np.float32)
 
 
 def as_file_peaks(peaks):

@@ -41,7 +41,7 @@ def _better_axes(principal: Array, grid: Grid, frame: Array) -> str | None:
     to_voxels = np.linalg.inv(grid.affine[:3, :3]) * grid.spacing.max()
 
     def coherence(order: tuple[int, ...], flipped: int | None) -> Array:
-        """For each sample, how well the fibres ahead and behind agree; NaN beyond the grid."""
+        """For each sample, how well the fibres ahead and behind agree."""
         change = np.eye(3)[list(order)] * np.where(np.arange(3) == flipped, -1, 1)[:, None]
         heading = own @ (to_voxels @ frame @ change @ frame.T).T
         ahead = np.rint(voxels + np.multiply.outer(_STEPS, heading)).astype(int)
