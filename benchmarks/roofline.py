@@ -5,13 +5,14 @@ import timeit
 import numpy as np
 
 from varimg import threads
+from varimg.align.image_plan import Stage
 from varimg.align.terms import affine_jets
 from varimg.kernels import separable
 from varimg.kernels.costs import edge_cost
 from varimg.kernels.lattice import Lattice
+from varimg.shooting.lattice import LatticeKernel
 
 LATTICE = Lattice((80, 100, 80), 2.0)  # the finest on a 1 mm brain
-SIGMAS = 0.71, 2.3  # of the kernel's Gaussians, in nodes, less the splines' own blur
 # Per particle, in four lanes: 93 multiply-adds for the spline and its three derivatives, and about
 # 110 other operations for the weights, the transport, the cost and the volume penalty.
 EDGE_FLOPS = 4 * (2 * 93 + 110)
@@ -24,12 +25,11 @@ def seconds(work):
 def convolution(rng):
     """The seconds, bytes and operations of smoothing momenta into velocities."""
     field = rng.random((*LATTICE.shape, 4), np.float32)
-    gaussians = [
-        [separable.gaussian(n, sigma, 1.0, 3.0) for n in LATTICE.shape] for sigma in SIGMAS
-    ]
-    time = seconds(lambda: [separable.apply(field, bands) for bands in gaussians])
-    taps = [band.weights.shape[1] for bands in gaussians for band in bands]
-    return time, 2 * len(taps) * field.nbytes, 2 * sum(taps) * field.size
+    kernel = LatticeKernel(LATTICE, tuple(w * LATTICE.spacing for w in Stage.widths), Stage.gains)
+    bands = [separable.gaussian(n, sigma) for sigma in kernel._sigmas() for n in LATTICE.shape]
+    taps = sum(band.weights.shape[1] for band in bands)
+    time = seconds(lambda: kernel.convolve(field))
+    return time, 2 * len(bands) * field.nbytes, 2 * taps * field.size
 
 
 def edges(rng):
