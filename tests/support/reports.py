@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
+from tests.support.fibres import unit
 from tests.support.images import centred, head
 
 GRID = centred((40, 36, 32), 1.7 * np.eye(3))
@@ -14,8 +15,7 @@ def noise(shape, sigma=0.0, seed=0):
 
 def fibres(points):
     """Peaks (..., 1, 3) that fan out from a point below the head, as long as it is bright."""
-    fan = points + np.array([0, 0, 30])
-    fan /= np.linalg.norm(fan, axis=-1, keepdims=True)
+    fan = unit(points + np.array([0, 0, 30]))
     return (head(points)[..., None] / 100 * fan)[..., None, :].astype(np.float32)
 
 
