@@ -10,6 +10,7 @@ from typing import Protocol, Self, TypeVar
 
 import numpy as np
 
+from varimg.align.plan.signless import signless_stages, weighed_by
 from varimg.align.stage import Agreement, Comparison, Stage
 from varimg.settings import Settings
 
@@ -41,7 +42,6 @@ ALIKE, CAUTION = (0.4, 0.7), 20.0  # unsigned agreement over which one contrast 
 LEAST_CAUTION = {2: 15.0, 3: 1.0}  # by dimension: in a plane, far fewer edges hold each node
 POOLED_LINEAR = 3.0  # pooling cancels most of the linear channels, so they weigh more there
 GUIDED_COARSE, GUIDED_FINEST = 2.0, 1.15  # times the iterations; coarse ones cost little
-SUPPLE_MISMATCH, LEAST_MISMATCH = 0.25, 0.05  # 1 − agreement, of directions that have no sign
 
 _WIDE = Stage(
     4, spacing=8, iterations=15, density=1, noise=0.7, widths=(1, 2), gains=(0.25, 0.75), steps=3
@@ -65,14 +65,6 @@ SUPPLE_POOLED = replace(
     POOLED, scale=2, spacing=4, done=0.7, density=2, noise=1.0, volume_stiffness=0.02
 )
 SUPPLE = Stage(1, spacing=3, iterations=12, noise=1.0)
-
-SIGNLESS = replace(_WIDE, density=8, noise=1.0, stiffness=0.35, widths=(1.06, 1.8), steps=2)
-SIGNLESS_CELLS = 24  # across the workspace, at the coarsest
-SIGNLESS_FINEST = {  # by quality: spacing, density and iterations at scale 1
-    "fast": ((3, 2, 15),),
-    "default": ((3, 2, 10), (2, 8, 15)),
-    "best": ((3, 8, 25), (2, 8, 40)),
-}
 
 _SIGNS = {"binet": 0, "oriented": 1, "reversed": -1, "linear": 1}
 
@@ -176,7 +168,9 @@ class Plan:
     def finish(self, fit: AnyFit, *, near: bool = False) -> AnyFit:
         """The remaining stages. A fit that is `near` needs none of the coarse ones."""
         if self.signless:
-            return self._without_sign(fit)
+            for stage in signless_stages(self.size, self.settings):
+                fit = fit.after(weighed_by(stage, fit.agreement_at(stage)))
+            return fit
         self._judge(fit)
         if self.found.unsigned < SHARED_DETAIL:
             last = replace(GUARDED, scale=2, spacing=4, done=1.0)
@@ -229,29 +223,6 @@ class Plan:
             replace(last, stiffness=self.least_caution * last.stiffness) if same < 0.5 else last
         )
         return [replace(stage, spacing=max(spacing, 2 * stage.scale)) for stage in stages]
-
-    def _without_sign(self, fit: AnyFit) -> AnyFit:
-        """Signless channels survive blurring, so the scale is halved down to a voxel."""
-        coarsest = max(round(math.log2(self.size / SIGNLESS_CELLS)), 1)
-        stages = [replace(SIGNLESS, scale=2**k, spacing=2 * 2**k) for k in range(coarsest, 0, -1)]
-        stages += [
-            replace(SIGNLESS, scale=1, spacing=spacing, density=density, iterations=iterations)
-            for spacing, density, iterations in SIGNLESS_FINEST[self.settings.quality]
-        ]
-        work = np.cumsum([stage.iterations * stage.density / stage.scale**3 for stage in stages])
-        for stage, done in zip(stages, 0.15 + 0.85 * work / work[-1], strict=True):
-            # What no map can explain, be it noise or another anatomy, should not be chased.
-            weight = SUPPLE_MISMATCH / max(1 - fit.agreement_at(stage), LEAST_MISMATCH)
-            fit = fit.after(
-                replace(
-                    stage,
-                    done=float(done),
-                    data_weight=weight,
-                    stiffness=self.settings.smoothness * stage.stiffness,
-                    volume_stiffness=0.01 * weight,
-                )
-            )
-        return fit
 
     def _shot(self, fit: AnyFit, stages: Iterable[Stage], sign: int) -> AnyFit:
         particles = 2 if self.settings.quality == "best" else 1
