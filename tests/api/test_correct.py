@@ -62,7 +62,7 @@ def test_motion_and_eddy_currents_are_found_from_the_first_volume(diffusion):
     _, result, _, whole, _ = diffusion
     assert apart(result.motion, whole @ np.linalg.inv(whole[0])).max() < 0.3
     np.testing.assert_allclose(result.motion[0], np.eye(4), atol=1e-12)
-    assert result.flagged == () and result.field_map is None and result.to_anatomy is None
+    assert result.flagged == () and result.fieldmap is None and result.to_anatomy is None
 
 
 def test_the_gradients_turn_with_the_head(diffusion):
@@ -162,7 +162,7 @@ def test_an_anatomy_gives_the_field_and_the_rigid_map(reversed_too):
     )
     wanted = points + series.shift(points)[:, None] * PHASE
     assert np.linalg.norm(found - wanted, axis=1).mean() < 0.5
-    assert result.corrected[0].shape == GRID.shape and result.field_map is None
+    assert result.corrected[0].shape == GRID.shape and result.fieldmap is None
 
 
 def test_spoilt_volumes_are_flagged_and_spoil_no_other():

@@ -39,7 +39,7 @@ def test_each_scan_of_a_real_pair_gives_the_same_field_map(public_data):
     first, second = (result.corrected.get_fdata().mean(axis=-1) for result in results)
     head = first > first.mean()
     assert np.abs(first - second)[head].mean() < 0.12 * first[head].mean()
-    assert np.corrcoef([result.field_map.get_fdata()[head] for result in results])[0, 1] > 0.98
+    assert np.corrcoef([result.fieldmap.get_fdata()[head] for result in results])[0, 1] > 0.98
     assert [result.summary["jacobian"]["folded_voxels"] for result in results] == [0, 0]
 
 

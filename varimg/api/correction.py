@@ -117,9 +117,9 @@ class Correction:
         return table.bvals.copy(), in_head @ fsl_axes(self._warp.grid)
 
     @property
-    def field_map(self) -> Any:
+    def fieldmap(self) -> Any:
         """The off-resonance in Hz at the corrected points; None if it is not known."""
-        image = self._field_map()
+        image = self._fieldmap()
         return image and to_user(image)
 
     @property
@@ -169,7 +169,7 @@ class Correction:
         with correction_folder(folder, force=force, inputs=self._job.files) as staging:
             write_correction(self, staging, report=report)
 
-    def _field_map(self) -> SourceImage | None:
+    def _fieldmap(self) -> SourceImage | None:
         encoding, shifts = self._scan.encoding, self._warp.shifts
         if shifts is None or not (encoding.sign and encoding.readout_time):
             return None
@@ -244,8 +244,8 @@ def write_correction(
         write_affines(folder / "motion.txt", [AffineMap(matrix) for matrix in result.motion])
         motion_table.write_motion_table(folder / "motion.tsv", result._parameters, result._flags)
         write_field(folder / "warp.nii.gz", sample(result.warp._map, field_grid(warp.grid)))
-        if field_map := result._field_map():
-            write_image(folder / "fieldmap.nii.gz", field_map)
+        if fieldmap := result._fieldmap():
+            write_image(folder / "fieldmap.nii.gz", fieldmap)
         if result.to_anatomy:
             write_affine(folder / "to_anatomy.mat", AffineMap(result.to_anatomy.matrix))
         summary = result.summary

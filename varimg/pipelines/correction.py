@@ -17,7 +17,7 @@ _KEPT = {
     "motion_transforms": "motion.txt",
     "motion_parameters": "motion.tsv",
     "warp": "warp.nii.gz",
-    "field_map": "fieldmap.nii.gz",
+    "fieldmap": "fieldmap.nii.gz",
     "record": "correction.json",
     "report": "report.html",
 }

@@ -50,7 +50,7 @@ class _CorrectOutputs(TraitedSpec):
     motion_transforms = File(exists=True, desc="an ITK affine for each volume")
     motion_parameters = File(exists=True, desc="a table with fMRIPrep's columns")
     warp = File(exists=True, desc="an ITK field from corrected points to distorted ones")
-    field_map = File(exists=True, desc="in Hz, if the readout time is known")
+    fieldmap = File(exists=True, desc="in Hz, if the readout time is known")
     to_anatomy = File(exists=True, desc="the rigid map that brings the scan onto the anatomy")
     record = File(exists=True, desc="correction.json")
     report = File(exists=True, desc=REPORT_NAME)
@@ -72,7 +72,7 @@ class Correct(Command):
             motion_transforms="motion.txt",
             motion_parameters="motion.tsv",
             warp="warp.nii.gz",
-            field_map="fieldmap.nii.gz",
+            fieldmap="fieldmap.nii.gz",
             to_anatomy="to_anatomy.mat",
             record="correction.json",
             report=REPORT_NAME,
