@@ -46,7 +46,7 @@ class _ApplyInputs(DeviceInputs):
     )
     invert_transform_flags = InputMultiObject(traits.Bool(), desc="one for each transform")
     reference_image = image_port("whose grid to write on", flag="--reference")
-    moving = image_port("the image that FSL's transforms were made for", flag=True)
+    moving_image = image_port("the image that FSL's transforms were made for", flag="--moving")
     inverse = traits.Bool(flag=True, desc="invert the whole chain")
     kind = choice_port(
         ("image", "label", "series", "dwi", *FIBRE_KINDS, "points", "shape"), "what the input holds"
