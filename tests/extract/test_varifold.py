@@ -1,5 +1,3 @@
-import doctest
-
 import numpy as np
 import pytest
 from hypothesis import given
@@ -9,8 +7,6 @@ from scipy.stats import special_ortho_group
 from benchmarks.shapes import sphere
 from tests.support.shapes import outline, scattered
 from varimg import InputError, Varifold, VarimgWarning
-from varimg.api import geodesic
-from varimg.extract import varifold
 from varimg.extract.angular import AngularKernel, Channels
 from varimg.extract.pooling import pooled
 
@@ -21,12 +17,6 @@ GAMMAS = {
     "oriented": lambda c: np.exp(-2 * (1 - c) / 0.8**2),
 }
 SQUARE = np.array([[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0]], float)
-
-
-@pytest.mark.parametrize("module", [varifold, geodesic])
-def test_docstring_examples_run(module):
-    failed, tried = doctest.testmod(module)
-    assert tried and not failed
 
 
 @pytest.mark.parametrize("kernel", GAMMAS)

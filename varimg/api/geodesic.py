@@ -100,8 +100,9 @@ def shoot(
     pushforward they belong to weight × direction, and their part along it stretches. The kernel is
     exp(−|x − y|² / width²), or the sum for several widths.
 
-    >>> particle = Varifold([[0, 0]], [[1, 0]])
-    >>> shoot(particle, [[2, 1]], width=1).varifold(0.5).positions.round(6)
+    >>> import varimg
+    >>> particle = varimg.Varifold([[0, 0]], [[1, 0]])
+    >>> varimg.shoot(particle, [[2, 1]], width=1).varifold(0.5).positions.round(6)
     array([[1. , 0.5]])
     """
     check_count("steps", steps)

@@ -39,8 +39,9 @@ class Varifold:
 
     Examples
     --------
-    >>> cross = Varifold([[0, 0]], [[[1, 0], [0, 1]]])
-    >>> turned = Varifold([[0, 0]], [[[1, 1], [-1, 1]]])
+    >>> import varimg
+    >>> cross = varimg.Varifold([[0, 0]], [[[1, 0], [0, 1]]])
+    >>> turned = varimg.Varifold([[0, 0]], [[[1, 1], [-1, 1]]])
     >>> round(cross.distance(turned, data_width=1, kernel="binet"), 6)
     0.0
     """
