@@ -10,11 +10,29 @@ _said: ContextVar[list[str] | None] = ContextVar("warnings", default=None)
 
 
 class InputError(ValueError):
-    """An input cannot be used. The message is one line: the file, the cause, the way out."""
+    """An input cannot be used. The message is one line: the file, the cause, the way out.
+
+    >>> import varimg
+    >>> try:
+    ...     varimg.load_transform("nowhere.mat")
+    ... except varimg.InputError as error:
+    ...     print(error)
+    nowhere.mat does not exist...
+    """
 
 
 class VarimgWarning(UserWarning):
-    """The work went on, but the input or the result deserves a look."""
+    """The work went on, but the input or the result deserves a look.
+
+    To stop at the first one:
+
+    >>> import warnings, numpy as np, varimg
+    >>> volume = np.random.default_rng(0).random((8, 8, 8))
+    >>> with warnings.catch_warnings(action="error", category=varimg.VarimgWarning):
+    ...     varimg.correct((volume, np.eye(4)))
+    Traceback (most recent call last):
+    varimg.errors.VarimgWarning: the scan is one volume, so without --reverse or --anatomy ...
+    """
 
 
 def warn(message: str) -> None:

@@ -43,10 +43,17 @@ def correct(
     gradients: as in `varimg.peaks`; by default the table in or beside the scan, if it has one.
     threads, device, progress: as in `varimg.register`.
 
-        correction = varimg.correct("dwi.nii.gz", reverse="dwi_PA.nii.gz")
-        correction.save("corrected")
-
     Raises `InputError` for an input that cannot be used.
+
+    A series of 2 mm voxels, in whose last volume the head has moved by one of them:
+
+    >>> import numpy as np, varimg
+    >>> from scipy.ndimage import gaussian_filter
+    >>> head = gaussian_filter(np.pad(np.random.default_rng(0).random((16, 16, 16)), 4), 1)
+    >>> series = np.stack([head, head, np.roll(head, 1, axis=0)], axis=-1)
+    >>> correction = varimg.correct((series, np.diag([2, 2, 2, 1])))
+    >>> print(f"{correction.motion[2, 0, 3]:.1f} mm to the right")
+    2.0 mm to the right
     """
     inputs = {"scan": scan, "reverse": reverse, "anatomy": anatomy}
     options = {"phase_encoding": phase_encoding, "readout_time": readout_time}

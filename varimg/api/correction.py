@@ -60,6 +60,16 @@ class Correction:
     `warp` takes corrected points to the first volume's distorted ones. `to_anatomy` is the rigid
     transform with the anatomy as its fixed side, or None. `flagged` are the numbers, from 0, of the
     volumes that could not be matched or have slices of lost signal.
+
+    >>> import numpy as np, varimg
+    >>> from scipy.ndimage import gaussian_filter
+    >>> head = gaussian_filter(np.pad(np.random.default_rng(0).random((16, 16, 16)), 4), 1)
+    >>> series = np.stack([head, head, np.roll(head, 1, axis=0)], axis=-1)
+    >>> correction = varimg.correct((series, np.eye(4)))
+    >>> still, affine = correction.corrected
+    >>> np.allclose(still[..., 2], head, atol=0.01), correction.flagged
+    (True, ())
+    >>> correction.save("still")
     """
 
     def __init__(

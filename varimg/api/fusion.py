@@ -44,6 +44,16 @@ def fuse(
         contrasts may be any.
 
     The labels lie on the target's grid, and have its form; a path gives a nibabel image.
+
+    An atlas that lies two pixels off is outvoted by one that matches, though in another contrast:
+
+    >>> import numpy as np, varimg
+    >>> square, affine = np.pad(np.ones((12, 12), np.uint8), 8), np.eye(3)
+    >>> beside = np.roll(square, 2, axis=0)
+    >>> atlases = [((beside, affine), (beside, affine)), ((1 - square, affine), (square, affine))]
+    >>> labels, _ = varimg.fuse((square, affine), atlases)
+    >>> np.array_equal(labels, square)
+    True
     """
     with using(threads):
         return to_user(fused(target, atlases, progress or no_progress))

@@ -31,6 +31,13 @@ class Geodesic:
 
     It starts at time 0 with the fixed shape, after the rigid motion if there is one, and ends at
     time 1. Other times continue it, by as many steps as lead to time 1.
+
+    >>> import varimg
+    >>> geodesic = varimg.shoot(varimg.Varifold([[0, 0]], [[1, 0]]), [[2, 0]], width=1)
+    >>> round(geodesic.energy, 6)
+    2.0
+    >>> geodesic.transform(0.5).fixed_to_moving([[0, 0], [0, 9]]).round(6)  # the far one stays
+    array([[1., 0.], [0., 9.]])
     """
 
     _source: Varifold

@@ -25,6 +25,10 @@ def plot_varifold(
     """Draw each particle as a stroke from its position, `scale` long for a weight of 1.
 
     By default the strokes of a curve are as long as its segments. `style` goes to `Axes.plot`.
+
+    >>> import varimg
+    >>> corner = varimg.Varifold.from_curves([[[0, 0], [1, 0], [1, 1]]])
+    >>> varimg.plot_varifold(corner, color="tab:red").figure.savefig("corner.png")
     """
     ax = _axes(varifold.ndim) if ax is None else ax
     x = varifold.positions
@@ -47,6 +51,10 @@ def plot_grid(
     """Draw what `fixed_to_moving` makes of a square grid between the corners `low` and `high`.
 
     It has `cells` along its longer side. In 3D it lies in the plane halfway along z.
+
+    >>> import varimg
+    >>> push = varimg.shoot(varimg.Varifold([[0, 0]], [[1, 0]]), [[1, 0]], width=1).transform()
+    >>> varimg.plot_grid(push, (-2, -2), (3, 2)).figure.savefig("grid.png")
     """
     low, high = np.asarray(low, float), np.asarray(high, float)
     if not (low.shape == high.shape == (transform.ndim,) and (high > low)[:2].all()):
@@ -71,7 +79,14 @@ def plot_geodesic(
     scale: float | None = None,
     figure: "Figure | None" = None,
 ) -> "Figure":
-    """Draw a panel for each time: the varifold in blue, its grid in grey, and `target` in red."""
+    """Draw a panel for each time: the varifold in blue, its grid in grey, and `target` in red.
+
+    >>> import varimg
+    >>> geodesic = varimg.shoot(varimg.Varifold([[0, 0]], [[1, 0]]), [[1, 0]], [[0, 0.3]], width=1)
+    >>> figure = varimg.plot_geodesic(geodesic, times=(0, 0.5, 1))
+    >>> [ax.get_title() for ax in figure.axes]
+    ['t = 0', 't = 0.5', 't = 1']
+    """
     source = geodesic._source
     scale = scale or stroke_scale(source)
     reach = scale * source.weights.max()

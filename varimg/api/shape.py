@@ -27,10 +27,18 @@ Move = Callable[[Array], Array]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Shape:
-    """Curves, a mesh, streamlines or directions, from `varimg.load_shape`.
+    r"""Curves, a mesh, streamlines or directions, from `varimg.load_shape`.
 
     `vertices` (V, n) are in RAS. `cells` are the triangles (N, 3) if there are any, and else the
     segments (N, 2).
+
+    >>> import varimg
+    >>> with open("triangle.obj", "w") as file:
+    ...     print("v 0 0 0", "v 2 0 0", "v 0 3 0", "f 1 2 3", sep="\n", file=file)
+    >>> shape = varimg.load_shape("triangle.obj")
+    >>> shape.cells.tolist(), shape.varifold().weights  # a face weighs its area
+    ([[0, 1, 2]], array([3.]))
+    >>> shape.save("copy.obj")
     """
 
     vertices: Array
@@ -70,10 +78,16 @@ class Shape:
 
 
 def load_shape(path: PathLike, *, frame: str | None = None) -> Shape:
-    """Read VTK, VTP, PLY, OBJ, STL, GIFTI, a FreeSurfer surface, TCK, TRK or a CSV of directions.
+    r"""Read VTK, VTP, PLY, OBJ, STL, GIFTI, a FreeSurfer surface, TCK, TRK or a CSV of directions.
 
     `frame` is 'ras' or 'lps', for a file that does not say. Without it, such a file is RAS. For a
     GIFTI from FreeSurfer that does not say, it is 'scanner' or, as by default, 'freesurfer'.
+
+    >>> import varimg
+    >>> with open("triangle.obj", "w") as file:
+    ...     print("v 0 0 0", "v 2 0 0", "v 0 3 0", "f 1 2 3", sep="\n", file=file)
+    >>> varimg.load_shape("triangle.obj", frame="lps").vertices[1].tolist()  # in RAS
+    [-2.0, 0.0, 0.0]
     """
     if frame is not None:
         check_choice("frame", frame, SHAPE_FRAMES)

@@ -42,7 +42,21 @@ def diffusion_workflow(
     correct: bool = False,
     **options: Any,
 ) -> Pipeline:
-    """The Nipype workflow of `varimg pipeline diffusion`, whose options are its keywords."""
+    """The Nipype workflow of `varimg pipeline diffusion`, whose options are its keywords.
+
+    >>> import os, shutil, nibabel as nib
+    >>> from dipy.data import get_fnames
+    >>> from varimg.pipelines import diffusion_workflow
+    >>> files = get_fnames(name="small_64D")  # a scan and its table, which come with dipy
+    >>> for folder in "anat", "dwi":
+    ...     os.makedirs(f"bids/sub-01/{folder}")
+    >>> for file, ending in zip(files, ("nii", "bval", "bvec")):
+    ...     _ = shutil.copy(file, f"bids/sub-01/dwi/sub-01_dwi.{ending}")
+    >>> nib.load(files[0]).slicer[..., 0].to_filename("bids/sub-01/anat/sub-01_T1w.nii")
+    >>> workflow = diffusion_workflow("bids", "derivatives", reference_label="01")
+    >>> "sub-01.sub-01_from-dwi_to-T1w" in workflow.list_node_names()  # for `run_workflow`
+    True
+    """
     check_choice("subject_transform", subject_transform, TRANSFORMS)
     pipeline = Pipeline("diffusion", out_dir, Options(**options))
     dataset = Dataset(bids_dir, out_dir, participant_label, also=reference_label)

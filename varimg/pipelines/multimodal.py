@@ -46,7 +46,18 @@ def multimodal_workflow(
     all_contrasts: bool = False,
     **options: Any,
 ) -> Pipeline:
-    """The Nipype workflow of `varimg pipeline multimodal`, whose options are its keywords."""
+    """The Nipype workflow of `varimg pipeline multimodal`, whose options are its keywords.
+
+    >>> import os, nibabel as nib, numpy as np
+    >>> from varimg.pipelines import multimodal_workflow
+    >>> os.makedirs("bids/sub-01/anat")
+    >>> scan = nib.Nifti1Image(np.random.default_rng(0).random((9, 9, 9)), np.eye(4))
+    >>> for suffix in "T1w", "T2w":
+    ...     scan.to_filename(f"bids/sub-01/anat/sub-01_{suffix}.nii")
+    >>> workflow = multimodal_workflow("bids", "derivatives", threads=2)  # for `run_workflow`
+    >>> workflow.list_node_names()[0]
+    'sub-01.sub-01_from-T2w_to-T1w'
+    """
     check_choice("subject_transform", subject_transform, TRANSFORMS)
     pipeline = Pipeline("multimodal", out_dir, Options(**options))
     dataset = Dataset(bids_dir, out_dir, participant_label)

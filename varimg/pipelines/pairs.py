@@ -25,7 +25,20 @@ _FILES = {
 
 
 def pairs_workflow(pairs: PathLike, out_dir: PathLike, **options: Any) -> Pipeline:
-    """The Nipype workflow of `varimg pipeline pairs`, whose options are its keywords."""
+    r"""The Nipype workflow of `varimg pipeline pairs`, whose options are its keywords.
+
+    >>> import varimg
+    >>> from skimage import data, io
+    >>> from varimg.pipelines import pairs_workflow, run_workflow
+    >>> io.imsave("a.png", data.camera()[:-12:6, ::6])
+    >>> io.imsave("b.png", data.camera()[12::6, ::6])
+    >>> with open("pairs.csv", "w") as file:
+    ...     print("label,fixed,moving", "first,a.png,b.png", sep="\n", file=file)
+    >>> run_workflow(pairs_workflow("pairs.csv", "results", transform="rigid"))
+    {}
+    >>> varimg.load_transform("results/registrations/first").ndim
+    2
+    """
     pipeline, rows = Pipeline("pairs", out_dir, Options(**options)), read_pairs(pairs)
     out = pipeline.out.resolve()
     inside = [p for row in rows.values() for p in _paths(row) if out in p.resolve().parents]

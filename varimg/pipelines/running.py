@@ -31,10 +31,16 @@ _UNFINISHED = "The run has not finished this. Run the pipeline again."
 def run_workflow(
     workflow: Pipeline, *, plugin: str = "MultiProc", plugin_args: Mapping[str, Any] | None = None
 ) -> dict[str, str]:
-    """Run one of varimg's workflows, and return the cause of each part that failed, by its label.
+    r"""Run one of varimg's workflows, and return the cause of each part that failed, by its label.
 
     Unlike `workflow.run()`, it does not raise for them, and notes them for the group report. The
     steps' warnings are repeated at the end.
+
+    >>> from varimg.pipelines import pairs_workflow, run_workflow
+    >>> with open("pairs.csv", "w") as file:
+    ...     print("label,fixed,moving", "lost,t1.nii.gz,t2.nii.gz", sep="\n", file=file)
+    >>> run_workflow(pairs_workflow("pairs.csv", "results"), plugin_args={"n_procs": 1})
+    {'lost': '...t1.nii.gz does not exist...'}
     """
     check_choice("plugin", plugin, PLUGINS)
     work, progress = Path(workflow.base_dir), _Progress(workflow)

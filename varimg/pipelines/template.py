@@ -40,7 +40,18 @@ def template_workflow(
     participant_label: Iterable[str] | None = None,
     **options: Any,
 ) -> Pipeline:
-    """The Nipype workflow of `varimg pipeline template`, whose options are its keywords."""
+    """The Nipype workflow of `varimg pipeline template`, whose options are its keywords.
+
+    >>> import os, nibabel as nib, numpy as np
+    >>> from varimg.pipelines import template_workflow
+    >>> for subject, size in ("sub-01", 8), ("sub-02", 10):
+    ...     os.makedirs(f"bids/{subject}/anat")
+    ...     cube = nib.Nifti1Image(np.pad(np.ones((size,) * 3), 4), np.eye(4))
+    ...     cube.to_filename(f"bids/{subject}/anat/{subject}_T1w.nii")
+    >>> workflow = template_workflow("bids", "group")  # for `run_workflow`
+    >>> [name for name in workflow.list_node_names() if "round1_" in name]
+    ['template.round1_sub-01_T1w', 'template.round1_sub-02_T1w']
+    """
     pipeline = Pipeline(_PART, out_dir, chosen := Options(**options))
     dataset = Dataset(bids_dir, out_dir, participant_label)
     suffixes = list(

@@ -45,6 +45,16 @@ def template(
 
     The other options are as in `varimg.register`. Raises `InputError`, before the work starts, for
     an input that cannot be used.
+
+    The template of two discs, of radius 12 and 16, is a disc of radius 14:
+
+    >>> import nibabel as nib, numpy as np, varimg
+    >>> radius = np.hypot(*np.ogrid[-24:24, -24:24])
+    >>> discs = [((size - radius).clip(-1, 1) + 1, np.eye(3)) for size in (12, 16)]
+    >>> group = varimg.template(discs, "group", transform="similarity")
+    >>> area = (nib.load(group.path).get_fdata() > 1).sum()
+    >>> round(np.sqrt(area / np.pi))
+    14
     """
     settings = Settings(transform, smoothness=smoothness, quality=quality)
     if kind is not None:

@@ -25,6 +25,16 @@ class Template:
     templates: the file of each column, by its heading. Inputs without a table have the heading ''.
     subjects: each subject's result folder by its name, for `varimg.load_transform`.
     kept_out: the names of those that matched poorly and are not in the average, with the reason.
+
+    >>> import numpy as np, varimg
+    >>> from skimage.data import camera
+    >>> views = {"anna": camera()[:-12:6, ::6], "ben": camera()[12::6, ::6]}
+    >>> group = varimg.template({k: (v, np.eye(3)) for k, v in views.items()}, "group")
+    >>> group.path.name, sorted(group.subjects), group.kept_out
+    ('template.nii.gz', ['anna', 'ben'], {})
+    >>> to_anna = varimg.load_transform(group.subjects["anna"])
+    >>> to_anna.fixed_to_moving([40, 40]).round()  # the template lies halfway between the two
+    array([41., 40.])
     """
 
     folder: Path

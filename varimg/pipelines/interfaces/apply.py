@@ -64,7 +64,18 @@ class _ApplyOutputs(TraitedSpec):
 
 
 class Apply(Command):
-    """`varimg apply`: carry something through a chain of transforms, with one resampling."""
+    """`varimg apply`: carry something through a chain of transforms, with one resampling.
+
+    >>> import SimpleITK as sitk
+    >>> from skimage import data, io
+    >>> from varimg.pipelines import Apply
+    >>> io.imsave("camera.png", data.camera())
+    >>> sitk.WriteTransform(sitk.TranslationTransform(2, (5, 0)), "shift.tfm")
+    >>> apply = Apply(input_image="camera.png", reference_image="camera.png")
+    >>> shifted = io.imread(apply.run(transforms=["shift.tfm"]).outputs.output_image)
+    >>> print((shifted[:, :-5] == data.camera()[:, 5:]).all())
+    True
+    """
 
     _command = "apply"
     input_spec, output_spec = _ApplyInputs, _ApplyOutputs

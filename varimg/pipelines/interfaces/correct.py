@@ -57,7 +57,18 @@ class _CorrectOutputs(TraitedSpec):
 
 
 class Correct(Command):
-    """`varimg correct`: motion, eddy currents and distortion."""
+    """`varimg correct`: motion, eddy currents and distortion.
+
+    >>> import nibabel as nib, numpy as np
+    >>> from scipy.ndimage import gaussian_filter
+    >>> from varimg.pipelines import Correct
+    >>> head = gaussian_filter(np.pad(np.random.default_rng(0).random((16, 16, 16)), 4), 1)
+    >>> series = np.stack([head, head, np.roll(head, 1, axis=0)], axis=-1)
+    >>> nib.Nifti1Image(series, np.diag([2, 2, 2, 1])).to_filename("bold.nii")
+    >>> table = Correct(scan="bold.nii").run().outputs.motion_parameters
+    >>> print(f"{np.genfromtxt(table, names=True)['trans_x'][2]:.1f} mm")
+    2.0 mm
+    """
 
     _command = "correct"
     input_spec, output_spec = _CorrectInputs, _CorrectOutputs

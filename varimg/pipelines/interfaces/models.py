@@ -28,7 +28,15 @@ class _PeaksOutputs(TraitedSpec):
 
 
 class Peaks(Command):
-    """`varimg peaks`: up to three fibre directions a voxel."""
+    """`varimg peaks`: up to three fibre directions a voxel.
+
+    >>> import nibabel as nib
+    >>> from dipy.data import get_fnames
+    >>> from varimg.pipelines import Peaks
+    >>> scan, bval, bvec = get_fnames(name="small_64D")  # it comes with dipy
+    >>> nib.load(Peaks(scan=scan, gradients=[bval, bvec]).run().outputs.peaks).shape
+    (10, 10, 10, 9)
+    """
 
     _command = "peaks"
     input_spec, output_spec = _PeaksInputs, _PeaksOutputs

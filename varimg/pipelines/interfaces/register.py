@@ -113,7 +113,16 @@ class _RegisterInputs(_LatticeInputs):
 
 
 class Register(_Registration):
-    """`varimg register`: two images of any two contrasts."""
+    """`varimg register`: two images of any two contrasts.
+
+    >>> from skimage import data, io
+    >>> from varimg.pipelines import Register
+    >>> io.imsave("fixed.png", data.camera()[:-12:6, ::6])
+    >>> io.imsave("moving.png", data.camera()[12::6, ::6])
+    >>> register = Register(fixed_image="fixed.png", moving_image="moving.png", transform="rigid")
+    >>> register.run().outputs.forward_transforms
+    ['.../warp.nii.gz']
+    """
 
     _command = "register"
     input_spec = _RegisterInputs
@@ -129,7 +138,14 @@ class _RegisterDWIOutputs(_ImageOutputs):
 
 
 class RegisterDWI(_Registration):
-    """`varimg register-dwi`: two diffusion scans, by their fibres."""
+    """`varimg register-dwi`: two diffusion scans, by their fibres.
+
+    >>> from dipy.data import get_fnames
+    >>> from varimg.pipelines import RegisterDWI
+    >>> scan = get_fnames(name="small_64D")[0]  # it comes with dipy, and has its table beside it
+    >>> RegisterDWI(fixed_image=scan, moving_image=scan, transform="rigid").run().outputs.gradients
+    ['.../warped.bval', '.../warped.bvec']
+    """
 
     _command = "register-dwi"
     input_spec, output_spec = _RegisterDWIInputs, _RegisterDWIOutputs
@@ -145,7 +161,16 @@ class _RegisterPeaksInputs(_LatticeInputs):
 
 
 class RegisterPeaks(_Registration):
-    """`varimg register-peaks`: two images of peaks, tensors or harmonics."""
+    """`varimg register-peaks`: two images of peaks, tensors or harmonics.
+
+    >>> import varimg
+    >>> from dipy.data import get_fnames
+    >>> from varimg.pipelines import RegisterPeaks
+    >>> varimg.peaks(get_fnames(name="small_64D")[0]).to_filename("peaks.nii")
+    >>> register = RegisterPeaks(fixed_image="peaks.nii", moving_image="peaks.nii")
+    >>> register.run(transform="rigid").outputs.warped_image
+    '.../warped.nii.gz'
+    """
 
     _command = "register-peaks"
     input_spec = _RegisterPeaksInputs
@@ -172,7 +197,15 @@ class _RegisterShapesOutputs(_RegistrationOutputs):
 
 
 class RegisterShapes(_Registration):
-    """`varimg register-shapes`: curves, streamlines, directions or surfaces."""
+    r"""`varimg register-shapes`: curves, streamlines, directions or surfaces.
+
+    >>> from varimg.pipelines import RegisterShapes
+    >>> for name, height in ("low", 3), ("high", 4):
+    ...     with open(f"{name}.obj", "w") as file:
+    ...         print(f"v 0 0 0\nv 4 0 0\nv 2 {height} 0\nl 1 2 3 1", file=file)
+    >>> RegisterShapes(fixed_shape="low.obj", moving_shape="high.obj").run().outputs.warped_shape
+    '.../warped.obj'
+    """
 
     _command = "register-shapes"
     input_spec, output_spec = _RegisterShapesInputs, _RegisterShapesOutputs

@@ -35,7 +35,15 @@ class _TemplateOutputs(TraitedSpec):
 
 
 class Template(Command):
-    """`varimg template`, in one node. `template_workflow` gives each subject nodes of its own."""
+    """`varimg template`, in one node. `template_workflow` gives each subject nodes of its own.
+
+    >>> from skimage import data, io
+    >>> from varimg.pipelines import Template
+    >>> io.imsave("anna.png", data.camera()[:-12:6, ::6])
+    >>> io.imsave("ben.png", data.camera()[12::6, ::6])
+    >>> Template(in_files=["anna.png", "ben.png"], transform="rigid").run().outputs.subjects
+    ['.../subjects/anna', '.../subjects/ben']
+    """
 
     _command = "template"
     input_spec, output_spec = _TemplateInputs, _TemplateOutputs
@@ -75,7 +83,17 @@ class _FuseOutputs(TraitedSpec):
 
 
 class Fuse(Command):
-    """`varimg fuse`: labels by a vote among registered atlases."""
+    """`varimg fuse`: labels by a vote among registered atlases.
+
+    >>> from skimage import data, io
+    >>> from varimg.pipelines import Fuse
+    >>> io.imsave("target.png", data.camera()[::6, ::6])
+    >>> io.imsave("atlas.png", 255 - data.camera()[::6, ::6])
+    >>> io.imsave("labels.png", data.camera()[::6, ::6] // 128 * 255)
+    >>> fuse = Fuse(target_image="target.png", atlas_images="atlas.png", atlas_labels="labels.png")
+    >>> fuse.run().outputs.labels
+    '.../labels.nii.gz'
+    """
 
     _command = "fuse"
     input_spec, output_spec = _FuseInputs, _FuseOutputs
