@@ -86,17 +86,17 @@ def lengths(vectors):
 
 def order(out):
     """The first guess goes by the subjects' traits, so another is forced from within."""
-    from varimg.api.templates import study
+    from varimg.api.templates import survey
 
     scans, labels = scans_and_labels("hippocampi")
-    usual = study._most_ordinary_first
+    usual = survey._most_ordinary_first
     built = [
         varimg.template(some, out / name, force=True)
         for name, some in (("a", scans), ("b", scans[::-1]))
     ]
-    study._most_ordinary_first = lambda subjects: usual(subjects)[::-1]
+    survey._most_ordinary_first = lambda subjects: usual(subjects)[::-1]
     built.append(varimg.template(scans, out / "c", force=True))
-    study._most_ordinary_first = usual
+    survey._most_ordinary_first = usual
     moves = []
     for name, path in zip(sorted(built[0].subjects), labels, strict=True):
         image = nib.load(path)

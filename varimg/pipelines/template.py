@@ -7,7 +7,8 @@ from typing import Any
 
 from varimg.api.hardware import using
 from varimg.api.templates import builder_of
-from varimg.api.templates.study import Study, survey
+from varimg.api.templates.study import Study
+from varimg.api.templates.survey import survey
 from varimg.api.templates.work import Work
 from varimg.errors import InputError, listed, warn
 from varimg.io.faults import PathLike
@@ -105,7 +106,7 @@ def _describe(dataset: Dataset) -> None:
 
 def _plan(plan: Plan, study: Study, work: Work, out: Path, run: str) -> None:
     everyone = range(len(study.subjects))
-    largest = max(study.subjects, key=lambda subject: sum(f["bytes"] for f in subject.found if f))
+    largest = max(study.subjects, key=lambda subject: subject.needed)
     found = [(facts["kind"], [Path(facts["name"])]) for facts in largest.found if facts]
 
     def step(name: str, after: Port | None, *words: object) -> Port:

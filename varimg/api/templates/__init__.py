@@ -6,7 +6,8 @@ from varimg.align.outcome import Progress, no_progress
 from varimg.api.hardware import using
 from varimg.api.templates.builder import Builder
 from varimg.api.templates.output import Template, claimed, finish, read_template
-from varimg.api.templates.study import Study, rows_of, survey
+from varimg.api.templates.study import Study
+from varimg.api.templates.survey import rows_of, survey
 from varimg.api.templates.work import Work
 from varimg.fibre_kinds import FIBRE_KINDS
 from varimg.io.faults import PathLike

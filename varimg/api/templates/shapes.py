@@ -14,7 +14,6 @@ from varimg.align.group.centre import linear_centring
 from varimg.align.group.shapes import (
     KERNEL,
     ShapeSpace,
-    principal_components,
     rigid_between,
     rigid_part,
 )
@@ -25,6 +24,7 @@ from varimg.api.job import Job
 from varimg.api.result import Result
 from varimg.api.shape import Shape, derivative_step, warped_shape, write_shape
 from varimg.api.shapes import WarpedShape, figures_of
+from varimg.api.templates import variation
 from varimg.api.templates.builder import Builder, Entry, levels_from
 from varimg.api.templates.study import Study
 from varimg.api.templates.work import Work
@@ -32,13 +32,11 @@ from varimg.extract.varifold import Varifold, centre_of, moved
 from varimg.grid import Array, Grid
 from varimg.maps.base import AffineMap, Chain, Inverse, Map
 from varimg.report import rounds as pictures
-from varimg.report.group import write_numbers
 from varimg.report.markup import Markup
 from varimg.report.scene import Scene
 from varimg.report.shape_scene import Figure, ShapeScene
 
 RIGID, ROUNDS = 1, 5  # the round without geodesics; and all, of which the last moves nothing
-MODES, DEVIATIONS = 5, 2.0  # so many modes are written, at so many standard deviations each way
 WARP_CELLS = 48  # along a typical side of the grid of each subject's warp.nii.gz
 SHOWN = 12  # subjects, around the template in the report
 
@@ -151,7 +149,8 @@ class ShapeBuilder(Builder):
             if number > RIGID:
                 mean = sum((found(k)["unknowns"] / len(members) for k in members), mean)
                 steps.insert(0, self._space.geodesic(mean))
-            template = [shape and _carried(shape, Chain(tuple(steps))) for shape in template]
+            back = Inverse(Chain(tuple(steps)))  # a shape is warped by a map's inverse
+            template = [shape and warped_shape(shape, back, None) for shape in template]
         for index in self.everyone:
             arrays = found(index)
             arrays["rigid"] = arrays["rigid"] @ centring
@@ -230,69 +229,18 @@ class ShapeBuilder(Builder):
             job, found, _grid_over(np.array(self.round(RIGID)["box"])), None, warped, judged(scene)
         )
 
-    def _mode_name(self, column: int, mode: int, way: str) -> str:
-        return self.file_name(column, f"mode{mode + 1}_{way}")
-
     def file_names(self) -> list[str]:
-        columns, ways = range(len(self.study.columns)), ("minus", "plus")
-        modes = [self._mode_name(k, m, way) for k in columns for m in range(MODES) for way in ways]
-        spreads = [self._spread_name(k) for k in columns]
-        return ["scores.tsv", *map(self.file_name, columns), *spreads, *modes]
-
-    def _spread_name(self, column: int) -> str:
-        return f"variability_displacement{self.heading(column)}.tsv"
+        columns = range(len(self.study.columns))
+        return [*map(self.file_name, columns), *variation.file_names(self, columns)]
 
     def write_group(self, folder: Path) -> tuple[dict[str, Any], list[Markup]]:
         template = {k: shape for k, shape in enumerate(self._template(ROUNDS)) if shape}
-        members = [k for k in self.everyone if not self.round(ROUNDS)["kept_out"][k]]
-        squares = {k: np.zeros(len(shape.vertices)) for k, shape in template.items()}
-        for index in members:
-            geodesic = self._space.geodesic(self._unknowns(index))
-            for k, shape in template.items():
-                points = shape.vertices[:, : self._ndim]
-                squares[k] += ((geodesic.forward(points) - points) ** 2).sum(axis=1) / len(members)
         for k, shape in template.items():
             write_shape(folder / self.file_name(k), shape)
-            rows = {str(vertex): [length] for vertex, length in enumerate(np.sqrt(squares[k]))}
-            write_numbers(folder / self._spread_name(k), ["vertex", "displacement"], rows)
-        return self._write_modes(folder, template, members)
-
-    def _write_modes(
-        self, folder: Path, template: dict[int, Shape], members: list[int]
-    ) -> tuple[dict[str, Any], list[Markup]]:
-        products = self._space.products(self._unknowns, len(self.everyone))
-        scores, variances, weights = principal_components(products, members)
-        names = [subject.name for subject in self.study.subjects]
-        headings = ["label", *(f"mode{k + 1}" for k in range(len(variances)))]
-        write_numbers(
-            folder / "scores.tsv", headings, dict(sorted(zip(names, scores.tolist(), strict=True)))
-        )
-        steps = DEVIATIONS * np.sqrt(variances[:MODES]) * weights[:, :MODES]
-        shares, rows = variances / (variances.sum() or 1), {}
-        modes_unknowns: Any = sum(np.outer(steps[k], self._unknowns(k)) for k in members)
-        for mode, unknowns in enumerate(modes_unknowns):
-            groups = [(_figures(list(template.values())), pictures.FAINT)]
-            for way, sign, colour in (("minus", -1, pictures.BLUE), ("plus", 1, pictures.ORANGE)):
-                geodesic = self._space.geodesic(sign * unknowns)
-                shapes = {k: _carried(shape, geodesic) for k, shape in template.items()}
-                for k, shape in shapes.items():
-                    write_shape(folder / self._mode_name(k, mode, way), shape)
-                groups.append((_figures(list(shapes.values())), colour))
-            rows[f"Mode {mode + 1}: {shares[mode]:.0%} of the variance"] = pictures.shapes_portrait(
-                *groups
-            )
-        key = (
-            f"The template shot {DEVIATIONS:g} standard deviations back (blue) and forth (orange)."
-        )
-        modes = [
-            {"deviation": v**0.5, "share": s}
-            for v, s in zip(variances.tolist(), shares.tolist(), strict=True)
-        ]
-        return {"modes": modes}, [pictures.section("Modes", key, rows)] if rows else []
-
-
-def _carried(shape: Shape, forward: Map) -> Shape:
-    return warped_shape(shape, Inverse(forward), None)
+        members = [k for k in self.everyone if not self.round(ROUNDS)["kept_out"][k]]
+        group = variation.Variation(self, template, self._space, self._unknowns, members)
+        group.write_displacements(folder)
+        return group.write_modes(folder)
 
 
 def _figures(shapes: Columns) -> list[Figure]:

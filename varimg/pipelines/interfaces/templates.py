@@ -53,7 +53,7 @@ class Template(Command):
 
     def _list_outputs(self) -> dict[str, Any]:
         from varimg.api.templates.output import PAGE, read_template
-        from varimg.api.templates.study import names_of, rows_of
+        from varimg.api.templates.survey import names_of, rows_of
 
         found = read_template(Path.cwd())
         folders = [found.subjects[name] for name in names_of(rows_of(list(self.inputs.in_files)))]
