@@ -232,6 +232,23 @@ def test_a_reverse_may_have_a_table_of_nothing_but_b0(pair, tmp_path):
     assert field_error(result.warp) < 0.2 and result.summary["choices"]["phase_encoding"] == "j"
 
 
+def test_a_reverse_gives_its_sign_to_a_scan_that_states_only_its_axis(tmp_path):
+    scan = write(tmp_path / "a.nii", series.distorted(), None)
+    (tmp_path / "a.json").write_text('{"PhaseEncodingAxis": "j", "TotalReadoutTime": 0.05}')
+    result = varimg.correct(scan, reverse=write(tmp_path / "b.nii", series.distorted(-1), "j-"))
+    wanted = series.shift(POINTS) / GRID.spacing[1] / 0.05
+    assert np.abs(result.fieldmap.get_fdata() - wanted)[INSIDE].mean() < 0.05 * wanted.max()
+
+
+def test_the_table_beside_a_scan_is_not_replaced(tmp_path, capsys):
+    bvals = [0, 1000, 1000, 1000]
+    scan = write(tmp_path / "corrected.nii", series.series(series.poses(4), bvals))
+    np.savetxt(tmp_path / "corrected.bval", [bvals])
+    np.savetxt(tmp_path / "corrected.bvec", np.eye(3, 4, 1))
+    assert run(scan, "-o", tmp_path, "--force") == 2
+    assert "corrected.bval is an input" in capsys.readouterr().err
+
+
 def truncated(folder, volume):
     path = write(folder / "b.nii.gz", np.stack([volume] * 3, axis=-1), "j-")
     path.write_bytes(path.read_bytes()[:-3000])

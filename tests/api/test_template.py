@@ -186,6 +186,7 @@ def test_two_known_modes_of_a_curve_come_back(tmp_path):
         (["headless.csv"], "headless.csv needs a header"),
         (["slash.csv"], "slash.csv, line 2: '../a' cannot name"),
         (["empty.csv"], "b has nothing under 't1'"),
+        (["gaps.csv"], "No subject has all of 'rim', 'left', 'right'"),
     ],
 )
 def test_bad_input_is_named_before_anything_is_written(tmp_path, monkeypatch, capsys, words, said):
@@ -198,6 +199,7 @@ def test_bad_input_is_named_before_anything_is_written(tmp_path, monkeypatch, ca
     (tmp_path / "headless.csv").write_text("s0.nii.gz\ns1.nii.gz\n")
     (tmp_path / "slash.csv").write_text("label,t1\n../a,s0.nii.gz\nb,s1.nii.gz\n")
     (tmp_path / "empty.csv").write_text("label,t1\na,s0.nii.gz\nb,\n")
+    (tmp_path / "gaps.csv").write_text("label,rim,left,right\na,c.obj,c.obj,\nb,c.obj,,c.obj\n")
     assert main(["template", *words, "-o", "out", "-q"]) == 2
     (line,) = capsys.readouterr().err.splitlines()
     assert said in line and not (tmp_path / "out").exists()

@@ -6,11 +6,13 @@ import shutil
 import nibabel as nib
 import numpy as np
 import pytest
+from nipype.interfaces.base import Undefined
 
 from tests.support import bids, series
+from tests.support.images import save
 from tests.support.pipelines import assert_is_bids_derivative, run
 from varimg import VarimgWarning
-from varimg.pipelines import Correct
+from varimg.pipelines import Correct, diffusion_workflow
 from varimg.pipelines.bids import Dataset
 from varimg.pipelines.correction import reversed_scan
 
@@ -53,6 +55,28 @@ def test_the_cache_sees_an_inherited_sidecar(tmp_path):
         (tmp_path / "dwi.json").write_text(json.dumps({"PhaseEncodingDirection": direction}))
         hashes.add(Correct(scan=scan).inputs.get_hashval()[1])
     assert len(hashes) == 2
+
+
+@pytest.mark.parametrize("direction", ["j", None])
+def test_without_a_reverse_the_t1w_gives_the_distortion_along_a_known_axis(tmp_path, direction):
+    root, out, bvals = tmp_path / "raw", tmp_path / "out", np.array([0, *[1000] * 6])
+    bids.describe(root)
+    scan = root / "sub-a/dwi/sub-a_dwi.nii"
+    series.write(scan, series.contrast(series.distorted()[..., None], bvals), direction)
+    np.savetxt(scan.with_suffix(".bval"), [bvals], "%d")
+    directions = np.array([[0, 1, 0, 0, 1, 1, 0], [0, 0, 1, 0, 1, 0, 1], [0, 0, 0, 1, 0, 1, 1]])
+    np.savetxt(scan.with_suffix(".bvec"), directions / np.sqrt(directions.sum(axis=0).clip(1)))
+    (root / "sub-a/anat").mkdir()
+    t1w = save(root / "sub-a/anat/sub-a_T1w.nii", *series.anatomy(series.pose([8, -5, 10], 4)))
+
+    workflow = diffusion_workflow(root, out, reference_label="a", correct=True, threads=1)
+    node = workflow.get_node("sub-a.reference_correct")
+    assert node.inputs.anatomy == (str(t1w) if direction else Undefined)
+    if direction:
+        node.base_dir = str(tmp_path)
+        hertz = nib.load(node.run().outputs.fieldmap).get_fdata()[series.INSIDE]
+        wanted = series.shift(series.POINTS[series.INSIDE]) / series.GRID.spacing[1] / 0.05
+        assert np.std(hertz - wanted) < 0.5 * np.std(wanted)
 
 
 def test_the_pipeline_corrects_first(public_data, tmp_path):

@@ -87,10 +87,7 @@ class Acquisition:
             )
         if other.axis is None:
             return self
-        if own.axis is None:
-            sign = other.sign and -other.sign
-            return replace(self, encoding=replace(own, axis=other.axis, sign=sign))
-        if own.axis != other.axis:
+        if own.axis not in (None, other.axis):
             raise InputError(
                 f"{names[0]} has its phase encoding along another axis ({other.direction}) than "
                 f"{names[1]} ({own.direction}). A reversed scan must have the opposite direction."
@@ -100,7 +97,8 @@ class Acquisition:
                 f"{names[0]} has the same phase encoding direction ({own.direction}) as "
                 f"{names[1]}. A reversed scan must have the opposite one."
             )
-        return self
+        sign = own.sign or (other.sign and -other.sign)
+        return replace(self, encoding=replace(own, axis=other.axis, sign=sign))
 
     def baseline(self) -> Series:
         """The volumes of the lowest b alone."""

@@ -17,6 +17,9 @@ from varimg.io.images import ImageLike, in_dimension, read_image
 from varimg.io.tables.gradients import GradientsLike
 from varimg.kernels.device import takes_device_arrays
 
+DISTORTION_COST = 20  # volumes, whose motion takes as long to find
+LEAST_NET_SIGNAL = 0.8  # a magnitude image's sum, as a share of that of its absolute values
+
 
 @takes_device_arrays
 def correct(
@@ -66,10 +69,8 @@ def correct(
         distorted = reverse is not None or anatomy is not None
         _check_enough(own, distorted=distorted)
         image = None if anatomy is None else _read_anatomy(anatomy, own)
-        show, share = (
-            progress or no_progress,
-            own.series.count / (own.series.count + 20 * distorted),
-        )
+        show, count = progress or no_progress, own.series.count
+        share = count / (count + DISTORTION_COST * distorted)  # the motion's, of the whole work
 
         motion = find_motion(
             own.series,
@@ -124,7 +125,7 @@ def _reverse_of(opposite: Acquisition, scan: Acquisition, motion: Motion) -> Rev
     mean, baseline = found.baseline, motion.baseline
     check_varies(mean, "")
     for image in (baseline, mean):
-        if not np.nansum(image.values) > 0.8 * np.nansum(np.abs(image.values)):
+        if not np.nansum(image.values) > LEAST_NET_SIGNAL * np.nansum(np.abs(image.values)):
             raise InputError(
                 f"{image.name} is not a magnitude image: much of it is below 0. A reversed pair is "
                 "matched by its signal."

@@ -43,11 +43,14 @@ def run(arguments: Namespace) -> None:
     from varimg.api.correcting import correct
     from varimg.api.correction import correction_folder, write_correction
     from varimg.cli.running import command_line
+    from varimg.io.tables.gradients import table_files
 
     began = time.perf_counter()
     names = "reverse", "anatomy", "phase_encoding", "readout_time", "gradients", "threads", "device"
     options = {name: getattr(arguments, name) for name in names}
-    inputs = [arguments.scan, arguments.reverse, arguments.anatomy, *(arguments.gradients or ())]
+    inputs = [arguments.scan, arguments.reverse, arguments.anatomy]
+    inputs += table_files(arguments.scan, arguments.gradients)
+    inputs += table_files(arguments.reverse, None)
     with (
         correction_folder(arguments.output, force=arguments.force, inputs=inputs) as folder,
         progress_display() as progress,

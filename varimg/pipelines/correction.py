@@ -8,19 +8,10 @@ from varimg.errors import InputError, warn
 from varimg.io.faults import existing_file
 from varimg.io.sidecars import Sidecars
 from varimg.pipelines.bids import Dataset, Source, entities, nearest_t1w
-from varimg.pipelines.interfaces.correct import Correct
+from varimg.pipelines.interfaces.correct import FINDINGS, Correct
 from varimg.pipelines.outcomes import folder_of
 from varimg.pipelines.plan import Plan, Port
 from varimg.pipelines.publish import Target
-
-_KEPT = {
-    "motion_transforms": "motion.txt",
-    "motion_parameters": "motion.tsv",
-    "warp": "warp.nii.gz",
-    "fieldmap": "fieldmap.nii.gz",
-    "record": "correction.json",
-    "report": "report.html",
-}
 
 
 def correction_step(plan: Plan, dataset: Dataset, scan: Source, name: str) -> Any:
@@ -42,7 +33,8 @@ def publish_correction(plan: Plan, scan: Source, node: Any) -> None:
     image = scan.image(label, "Corrected by varimg correct.")
     files: list[tuple[Port | Path, Target]] = [((node, "corrected"), image)]
     files += [((node, k), Target(image.path.with_name(f"{label}.{k}"))) for k in ("bval", "bvec")]
-    files += [((node, k), Target(folder_of(scan.out, label) / name)) for k, name in _KEPT.items()]
+    folder = folder_of(scan.out, label)
+    files += [((node, port), Target(folder / name)) for port, name in FINDINGS.items()]
     plan.publish(label, files)
 
 

@@ -83,18 +83,17 @@ def survey(rows: list[Row], settings: Settings, layout: str | None, frame: str |
 
     def look_at(index: int) -> Subject | InputError:
         name, row = names[index], rows[index][1]
-        sources = tuple(row.get(heading) for heading in headings)
+        sources, mask = tuple(row.get(heading) for heading in headings), row.get(MASK)
         try:
             if sources[0] is None:
                 raise InputError(f"{name} has nothing under {headings[0]!r}, which all must have.")
             found = tuple(
-                source is not None
-                and _facts_of(source, name, heading, row.get(MASK), layout, frame)
+                None if source is None else _facts_of(source, name, heading, mask, layout, frame)
                 for heading, source in zip(headings, sources, strict=True)
             )
         except InputError as error:
             return error
-        return Subject(name, sources, row.get(MASK), tuple(facts or None for facts in found))
+        return Subject(name, sources, mask, found)
 
     seen = list(side_by_side(look_at, range(len(rows)), _READING))
     if faults := [k for k, subject in enumerate(seen) if isinstance(subject, InputError)]:
@@ -229,6 +228,11 @@ def _check_together(columns: list[Column], subjects: list[Subject], settings: Se
         raise InputError(
             f"{leader['name']} is a shape. A template of shapes is made by a rigid motion and a "
             "geodesic to each, and takes no --transform, --smoothness or --quality."
+        )
+    if first.kind == "shapes" and not any(all(subject.found) for subject in subjects):
+        raise InputError(
+            f"No subject has all of {listed([repr(column.name) for column in columns])}. A "
+            "template of shapes starts from one who has. Leave a column out, or fill in a row."
         )
     for k, column in enumerate(columns):
         one = next(subject.found[k] for subject in subjects if subject.found[k])

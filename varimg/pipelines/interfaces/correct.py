@@ -18,6 +18,16 @@ from varimg.pipelines.interfaces.command import (
 from varimg.report import REPORT_NAME
 from varimg.settings import PHASE_ENCODINGS
 
+# By port, the files that say what was found.
+FINDINGS = {
+    "motion_transforms": "motion.txt",
+    "motion_parameters": "motion.tsv",
+    "warp": "warp.nii.gz",
+    "fieldmap": "fieldmap.nii.gz",
+    "record": "correction.json",
+    "report": REPORT_NAME,
+}
+
 
 class _CorrectInputs(DeviceInputs):
     scan = image_port("a diffusion scan, an fMRI series or a volume", position=0, mandatory=True)
@@ -78,14 +88,5 @@ class Correct(Command):
 
     def _list_outputs(self) -> dict[str, Any]:
         table = written(bval="corrected.bval", bvec="corrected.bvec")
-        files = written(
-            corrected="corrected.nii.gz",
-            motion_transforms="motion.txt",
-            motion_parameters="motion.tsv",
-            warp="warp.nii.gz",
-            fieldmap="fieldmap.nii.gz",
-            to_anatomy="to_anatomy.mat",
-            record="correction.json",
-            report=REPORT_NAME,
-        )
+        files = written(corrected="corrected.nii.gz", to_anatomy="to_anatomy.mat", **FINDINGS)
         return files | table | ({"gradients": list(table.values())} if table else {})
