@@ -13,10 +13,11 @@ from varimg import __version__, threads
 from varimg.api.hardware import using
 from varimg.evidence_kinds import KEYWORDS, Pair, as_pairs, sources_in
 from varimg.io.output import paths_among
+from varimg.kernels.cpu.linker import numba_version
 from varimg.settings import check_choice
 from varimg.shape_settings import SHAPE_FRAMES
 
-_LIBRARIES = ("numpy", "numba", "nibabel", "SimpleITK", "dipy", "cupy")
+_LIBRARIES = ("numpy", "nibabel", "SimpleITK", "dipy", "cupy")
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,7 @@ class Job:
 def versions() -> dict[str, str]:
     """Of varimg, of Python, and of the libraries that have been used."""
     loaded = {name: sys.modules[name].__version__ for name in _LIBRARIES if name in sys.modules}
+    loaded["numba"] = numba_version()  # which made the loops, perhaps in an earlier run
     return {"varimg": __version__, "python": platform.python_version(), **loaded}
 
 

@@ -1,16 +1,18 @@
-"""Numba's disk cache, mended where it would give wrong code, crash, or waste time."""
+"""Numba's disk cache, mended where it would give wrong code, crash, or waste time.
+
+It serves the loops and the platforms that `linker` does not.
+"""
 
 import hashlib
-import logging
-import re
 from contextlib import suppress
-from functools import cache
 from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
 from numba.core.caching import FunctionCache, IndexDataCacheFile, NullCache
 from numba.core.runtime import rtsys
+
+from varimg.kernels.cpu import store
 
 # What is read or replaced here, of a cache that Numba has made.
 _PRIVATE = "_cache_file _cache_path _impl.filename_base _index_key _load_overload _py_func"
@@ -28,17 +30,9 @@ def mend_cache(compiled: Any) -> None:
     compiled._cache = mended
 
 
-@cache
-def _tell_once(message: str) -> None:
-    logging.getLogger("varimg").warning(message)
-
-
 class _NoCache(NullCache):
     def load_overload(self, sig: Any, target_context: Any) -> None:
-        _tell_once(
-            "Compiling for this processor. No cache folder is writable, so every run will; set "
-            "NUMBA_CACHE_DIR to a writable folder to keep the code."
-        )
+        store.announce(False)
 
 
 class _DiskCache(FunctionCache):
@@ -49,7 +43,7 @@ class _DiskCache(FunctionCache):
             rtsys.initialize(target_context)
             if (compiled := self._load_overload(sig, target_context)) is not None:
                 return compiled
-        _tell_once("Compiling for this processor. Later runs reuse the code and start sooner.")
+        store.announce(True)
         return None
 
     def save_overload(self, sig: Any, data: Any) -> None:
@@ -60,22 +54,7 @@ class _DiskCache(FunctionCache):
         # One index for each signature and processor: in a shared one, two first runs can claim the
         # same slot for different code. The stamp covers inlined code from other files too.
         variant = hashlib.sha256(repr((sig, codegen.magic_tuple())).encode()).hexdigest()[:12]
-        stamp = _stamp(Path(self._py_func.__code__.co_filename))
+        stamp = store.stamp(Path(self._py_func.__code__.co_filename))
         name = f"{self._impl.filename_base}.{variant}"
         self._cache_file = IndexDataCacheFile(self._cache_path, name, stamp)
         return super()._index_key(sig, codegen)
-
-
-@cache
-def _stamp(path: Path) -> str:
-    """A digest of a source file, and of the files beside it that it imports, and so on."""
-    digest, files = hashlib.sha256(), [path]
-    for file in files:
-        source = file.read_bytes()
-        digest.update(source)
-        for names in re.findall(rb"^from [\w.]+ import (?:\([^)]*|.*)", source, re.MULTILINE):
-            for word in re.findall(rb"\w+", names):
-                beside = file.with_name(f"{word.decode()}.py")
-                if beside not in files and beside.is_file():
-                    files.append(beside)
-    return digest.hexdigest()
