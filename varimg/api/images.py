@@ -6,19 +6,19 @@ from typing import Unpack
 from varimg.align.outcome import Progress, no_progress
 from varimg.api.aligning import align_evidence
 from varimg.api.evidence import read_further
-from varimg.api.evidence.images import BYTES_PER_VOXEL, Images
+from varimg.api.evidence.images import Images
 from varimg.api.evidence.space import image_spaces
 from varimg.api.inputs import check_overlap, in_units_of, read_initial
 from varimg.api.job import running
 from varimg.api.result import Result
-from varimg.api.warping import WarpedImage
+from varimg.api.warping import WarpedImage, check_room_to_warp
 from varimg.errors import InputError
 from varimg.evidence_kinds import Further
+from varimg.extract.reduction import Resolution
 from varimg.extract.volume import embed
 from varimg.grid import Array
 from varimg.io.images import ImageLike, in_dimension
 from varimg.io.images.source import SourceImage
-from varimg.io.limits import check_registration
 from varimg.io.tables.gradients import read_side
 from varimg.kernels.device import takes_device_arrays
 from varimg.maps.base import AffineMap, Map
@@ -39,6 +39,7 @@ def register(
     kernel: str = "auto",
     smoothness: float = 1.0,
     quality: str = "default",
+    working_voxel: float | None = None,
     local_search: str = "auto",
     along: str | None = None,
     frame: str | None = None,
@@ -59,6 +60,9 @@ def register(
     kernel: how edge directions are compared; 'auto' lets the images decide.
     smoothness: above 1 for a stiffer deformation, below 1 for a suppler one.
     quality: 'fast', 'default' or 'best'.
+    working_voxel: register copies of the images with voxels no smaller than this, in mm (in pixels
+        for pictures of no size). By default only images of over 13 million voxels are reduced, or
+        40 million at the 'best' quality. All results lie on the images' own grids.
     local_search: 'on' to search for parts that have moved far, 'off', or 'auto' to let the images
         decide.
     along: 'i', 'j' or 'k' deforms only along that voxel axis of `moving`, such as the phase axis
@@ -76,21 +80,25 @@ def register(
     inputs = {"fixed": fixed, "moving": moving, "initial": initial}
     inputs |= {"fixed_mask": fixed_mask, "moving_mask": moving_mask}
     options = {**asdict(settings), "b0": b0, "along": along, "frame": frame}
+    resolution = Resolution.of(working_voxel, quality)
+    options["working_voxel"] = resolution.voxel
     with running("register", inputs, evidence, options, (threads, device)) as job:
         read = read_side(fixed, "fixed", b0), read_side(moving, "moving", b0)
         images = _pair(*in_units_of(initial, *read))
-        check_registration(*images, BYTES_PER_VOXEL)
+        check_room_to_warp(images[1], images[0].grid)
         grids = images[0].grid, images[1].grid
         start = read_initial(initial, *grids)
         if start is not None:
             check_overlap(start, *images)
         axis = None if along is None else _axis(along, images[1], settings, start)
         spaces = image_spaces(images, (fixed_mask, moving_mask), frame)
-        own = Images.of(images, spaces)
-        every = [own, *read_further(job.further, *spaces)]
+        ours, theirs = (replace(space, resolution=resolution) for space in spaces)
+        own, warped = Images.of(images, (ours, theirs)), WarpedImage(images[1])
+        del read, images  # of the fixed image, only the working copy is needed
+        every = [own, *read_further(job.further, ours, theirs)]
         found = align_evidence(every, grids, settings, start, progress or no_progress, axis)
         found = replace(found, choices={**own.facts, **found.choices})
-        return Result(job, found, *grids, WarpedImage(images[1]), own.exhibit(), every)
+        return Result(job, found, *grids, warped, own.exhibit(), every)
 
 
 def _axis(along: str, moving: SourceImage, settings: Settings, start: Map | None) -> Array:

@@ -1,13 +1,16 @@
 """From what users give to what an alignment takes: grey values, masks and a start."""
 
+import math
 import os
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from varimg.api.loading import load_chain
 from varimg.api.transform import Transform, found_on
 from varimg.errors import InputError
+from varimg.extract.reduction import averaged
 from varimg.grid import Array, Grid, Image
 from varimg.io.images import ImageLike, in_dimension, read_image
 from varimg.io.images.placing import in_common_unit, placed
@@ -17,6 +20,9 @@ from varimg.maps.bspline import BSplineMap
 from varimg.maps.field import FieldMap, covers, spread_indices
 from varimg.warp.images import pull
 from varimg.warp.sampling import as_affine, sample
+
+_BELOW_AIR_HU = -1200  # under which nothing in a CT is measured
+_PADDING_SAMPLES = 500_000  # voxels, at most, that are looked at for a CT's padding
 
 
 def read_mask(source: ImageLike, image: Image, name: str = "the mask") -> Array:
@@ -51,32 +57,67 @@ def read_mask(source: ImageLike, image: Image, name: str = "the mask") -> Array:
 def known_grey(image: SourceImage, mask: ImageLike | None, mask_name: str) -> SourceImage:
     """One float32 value a voxel: NaN outside the mask, where transparent and where not finite."""
     grey = image.grey()
-    if grey.volume_shape:
-        raise InputError(
-            f"{image.name} has {np.prod(grey.volume_shape)} volumes, and only one can be "
-            "registered. Save that one, or their mean, as a file of its own."
-        )
+    check_one_volume(grey)
     with np.errstate(over="ignore"):
         values = grey.values.astype(np.float32)
     if grey.values.dtype.kind == "f":
         values[np.isinf(values)] = np.nan
-    _forget_ct_padding(values)
-    if image.colour and image.volume_shape in ((2,), (4,)):
+    if _has_ct_padding(values):
+        values[values < _BELOW_AIR_HU] = np.nan
+    if _has_alpha(image):
         values[image.values[..., -1] == 0] = np.nan
     if mask is not None:
         values[~read_mask(mask, image, mask_name)] = np.nan
     return replace(grey, values=values)
 
 
-def _forget_ct_padding(values: Array) -> None:
+def reduced(image: SourceImage, grid: Grid, mask: ImageLike | None, mask_name: str) -> SourceImage:
+    """Every channel on a coarser working `grid`, from the voxels that `known_grey` would keep.
+
+    It is float32, and NaN where too few of those lie. No float copy of the whole is made.
+    """
+    check_one_volume(replace(image, values=image.values[(slice(1),) * grid.ndim]).grey())
+    inside = None if mask is None else read_mask(mask, image, mask_name)
+    padded = not image.volume_shape and _has_ct_padding(image.values)
+
+    def known(channel: Array, box: tuple[slice, ...]) -> Array:
+        part = channel[box]
+        counts = part >= _BELOW_AIR_HU if padded else np.ones_like(part, bool)
+        if part.dtype.kind == "f":
+            counts &= np.abs(part) <= np.finfo(np.float32).max
+        if _has_alpha(image):
+            counts &= image.values[box][..., -1] != 0
+        return counts if inside is None else counts & inside[box]
+
+    values = np.empty(grid.shape + image.volume_shape, np.float32, order="F")
+    for index in np.ndindex(image.volume_shape):
+        channel = image.values[(..., *index)]
+        values[(..., *index)] = averaged(channel, grid.shape, partial(known, channel))
+    return image.holding(values, grid)
+
+
+def check_one_volume(grey: SourceImage) -> None:
+    if grey.volume_shape:
+        raise InputError(
+            f"{grey.name} has {np.prod(grey.volume_shape)} volumes, and only one can be "
+            "registered. Save that one, or their mean, as a file of its own."
+        )
+
+
+def _has_alpha(image: SourceImage) -> bool:
+    return image.colour and image.volume_shape in ((2,), (4,))
+
+
+def _has_ct_padding(values: Array) -> bool:
     """A CT scanner fills what lies outside its circle with one value, far below air's -1000."""
-    low = np.fmin.reduce(values, axis=None)
-    if not low <= -1500:
-        return
-    below = values < -1200
-    padded, air = np.count_nonzero(values == low), np.count_nonzero(np.abs(values + 1000) < 100)
-    if padded > 0.8 * np.count_nonzero(below) and air > 0.01 * values.size:
-        values[below] = np.nan
+    step = math.ceil((values.size / _PADDING_SAMPLES) ** (1 / values.ndim))
+    some = np.array(values[(slice(None, None, step),) * values.ndim])
+    low = np.fmin.reduce(some, axis=None, initial=0, where=np.isfinite(some))
+    if low > -1500:
+        return False
+    padded, below = np.count_nonzero(some == low), np.count_nonzero(some < _BELOW_AIR_HU)
+    air = np.count_nonzero((some > -1100) & (some < -900))
+    return bool(padded > 0.8 * below and air > 0.01 * some.size)
 
 
 def check_varies(image: Image, where: str) -> None:

@@ -45,8 +45,7 @@ def warped(
     if interpolation == "label" and image.indices is not None:
         image = replace(image, values=image.indices, colour=False, picture_type=image.indices.dtype)
     image = in_dimension(image, whole.ndim, "the transform")
-    voxels, volumes = math.prod(grid.shape), math.prod(image.volume_shape)
-    check_memory(f"Warping {image.name}", 8 * image.values.size + voxels * (12 + 4 * volumes))
+    check_room_to_warp(image, grid)
     blended, pixel = interpolation in ("linear", "cubic"), image.values.dtype
     outside = _outside(image, interpolation, fill)
     values = _pulled_by_volume(whole, image, grid, interpolation, outside)
@@ -57,6 +56,12 @@ def warped(
     if image.colour and in_file and pixel.kind == "u" and _holds(pixel, outside):
         return replace(result, values=in_type(values, pixel))  # as floats they would be no colours
     return replace(result, intent=0) if blended and image.intent in LABEL_INTENTS else result
+
+
+def check_room_to_warp(image: SourceImage, grid: Grid) -> None:
+    """It takes a working copy of `image` and the result, in 4 bytes a value or the image's own."""
+    values = image.values.size + math.prod(grid.shape + image.volume_shape)
+    check_memory(f"Warping {image.name}", max(image.values.itemsize, 4) * values)
 
 
 def _outside(image: SourceImage, interpolation: str, fill: object) -> float:

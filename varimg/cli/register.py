@@ -18,6 +18,13 @@ def add_options(parser: ArgumentParser) -> None:
     )
     group = add_registration(parser)
     group.add_argument(
+        "--working-voxel",
+        type=float,
+        metavar="MM",
+        help="register copies with voxels of this size; the results keep the images' own grids "
+        "(default: only images of over 13 million voxels are reduced)",
+    )
+    group.add_argument(
         "--kernel",
         choices=IMAGE_KERNELS,
         default=Settings.kernel,
@@ -41,9 +48,8 @@ def run(arguments: Namespace) -> None:
     from varimg.cli.running import run_registration
 
     options = registration_options(arguments)
-    options |= {
-        name: getattr(arguments, name) for name in ("b0", "kernel", "local_search", "along")
-    }
+    own = "b0", "working_voxel", "kernel", "local_search", "along"
+    options |= {name: getattr(arguments, name) for name in own}
     run_registration(
         arguments,
         lambda progress: register(arguments.fixed, arguments.moving, progress=progress, **options),

@@ -1,5 +1,6 @@
 """Images as evidence: their grey values, and their channels if they have several."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -7,13 +8,13 @@ import numpy as np
 
 from varimg.api.evidence.base import Sides
 from varimg.api.evidence.space import Space
-from varimg.api.inputs import check_varies, known_grey
+from varimg.api.inputs import check_varies, known_grey, reduced
 from varimg.errors import InputError
 from varimg.extract.colour import greys_of
 from varimg.grid import Array, Image
 from varimg.io.images import ImageLike, read_image
 from varimg.io.images.source import SourceImage
-from varimg.io.limits import check_registration
+from varimg.io.limits import check_memory
 from varimg.io.tables.gradients import has_table
 from varimg.maps.base import Map
 from varimg.maps.planar import slice_in_plane
@@ -21,7 +22,7 @@ from varimg.report.image_scene import ImageScene
 from varimg.warp.images import pull
 from varimg.warp.sampling import sample
 
-BYTES_PER_VOXEL = 150  # of the larger image, at the peak of a registration
+BYTES_PER_VOXEL = 150  # of the larger working grid, at the peak of a registration
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,11 +35,17 @@ class Images(Sides[tuple[Image, ...]]):
     @classmethod
     def of(cls, images: tuple[SourceImage, SourceImage], spaces: tuple[Space, Space]) -> Self:
         """A side with fewer greys shows its first again, which may have all edges in one."""
+        pairs = zip(images, spaces, strict=True)
+        voxels = max(math.prod(space.resolution.grid(image.grid).shape) for image, space in pairs)
+        check_memory(f"Registering {images[1].name} to {images[0].name}", BYTES_PER_VOXEL * voxels)
         sides = list(map(_greys, images, spaces))
         count = max(map(len, sides))
         fixed, moving = ((*side, *side[:1] * (count - len(side))) for side in sides)
         names, anatomical = (images[0].name, images[1].name), images[0].picture_type is None
-        facts = {"mixtures_of_channels": count} if count > 1 else {}
+        facts: dict[str, object] = {"mixtures_of_channels": count} if count > 1 else {}
+        for image, space, greys in zip(images, spaces, sides, strict=True):
+            if greys[0].grid.shape != image.grid.shape:
+                facts[f"{space.side}_working_voxel"] = greys[0].grid.spacing.round(6).tolist()
         return cls(fixed, moving, names, facts=facts, anatomical=anatomical)
 
     def seen_through(self, start: Map) -> Self:
@@ -63,7 +70,6 @@ class Images(Sides[tuple[Image, ...]]):
 
 def read(sources: tuple[ImageLike, ImageLike], spaces: tuple[Space, Space]) -> Images:
     fixed, moving = map(_read_side, sources, spaces)
-    check_registration(fixed, moving, BYTES_PER_VOXEL)
     return Images.of((fixed, moving), spaces)
 
 
@@ -77,7 +83,10 @@ def _read_side(source: ImageLike, space: Space) -> SourceImage:
 
 
 def _greys(image: SourceImage, space: Space) -> list[Image]:
-    greys: list[Image] = [known_grey(image, space.mask, f"the {space.side} mask")]
+    grid, mask, mask_name = space.resolution.grid(image.grid), space.mask, f"the {space.side} mask"
+    if grid is not image.grid:
+        image, mask = reduced(image, grid, mask, mask_name), None
+    greys: list[Image] = [known_grey(image, mask, mask_name)]
     channels = image.values.reshape(*image.grid.shape, -1)
     if image.colour:  # without alpha
         channels = channels[..., : 3 if channels.shape[-1] >= 3 else 1]

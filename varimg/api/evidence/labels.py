@@ -9,6 +9,7 @@ import numpy as np
 from varimg.api.evidence.base import Sides
 from varimg.api.evidence.space import Space
 from varimg.errors import InputError, listed, warn
+from varimg.extract.reduction import nearest
 from varimg.grid import Array, Image
 from varimg.io.images import ImageLike, read_image
 from varimg.io.images.source import SourceImage, in_type
@@ -89,7 +90,10 @@ def _read_side(source: ImageLike, space: Space) -> SourceImage:
             f"{image.name} has {image.volume_shape[0]} volumes or layers, but a label map must "
             "have one. Give each as a file of its own."
         )
-    return image
+    if (grid := space.resolution.grid(image.grid)) is image.grid:
+        return image
+    indices = None if image.indices is None else nearest(image.indices, grid.shape)
+    return replace(image.holding(nearest(image.values, grid.shape), grid), indices=indices)
 
 
 def label_numbers(image: SourceImage) -> Array:

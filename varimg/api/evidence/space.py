@@ -1,11 +1,12 @@
 """The world of one of a registration's own two inputs, in which further evidence must lie."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
 
 from varimg.errors import InputError
+from varimg.extract.reduction import Resolution
 from varimg.grid import Array, Grid, Image, apply_affine
 from varimg.io.images import ImageLike, in_dimension
 from varimg.io.images.nifti import affine_3d
@@ -29,6 +30,7 @@ class Space:
     `reach`: how far beyond the grid evidence may lie, in mm.
     `mask`: the user's for this side, which holds for its further images and fibres too.
     `frame`: the user's, for files of points and shapes that do not say theirs.
+    `resolution`: how finely this side's images and label maps are registered.
     """
 
     side: str
@@ -38,6 +40,7 @@ class Space:
     mask: ImageLike | None = None
     frame: str | None = None
     is_image: bool = True
+    resolution: Resolution = field(default_factory=Resolution)
 
     @classmethod
     def of_image(cls, side: str, image: Image, mask: ImageLike | None, frame: str | None) -> Self:

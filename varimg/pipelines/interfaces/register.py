@@ -107,6 +107,7 @@ class _Registration(Command):
 
 class _RegisterInputs(_LatticeInputs):
     b0 = choice_port(B0_SIDES, "this input is a diffusion scan: use its mean b=0 volume")
+    working_voxel = traits.Float(flag=True, desc="register copies with voxels of this size, in mm")
     kernel = choice_port(IMAGE_KERNELS, "how edge directions are compared")
     local_search = choice_port(LOCAL_SEARCHES, "look for parts that have moved far")
     along = choice_port(AXES, "deform only along this voxel axis of the moving image")
