@@ -3,7 +3,7 @@
     python benchmarks/lattice_accuracy.py
 
 Each halving of the spacing comes with four times the time steps and a quarter of the angular
-channels' tolerance. The second row is what shapes use.
+channels' tolerance.
 """
 
 import numpy as np
@@ -15,11 +15,12 @@ from varimg.align.descent.distances import (
     LatticeDistance,
     lattice_kernel,
 )
-from varimg.align.plan.single import STEPS
 from varimg.extract.angular import AngularKernel
 from varimg.kernels import pairs
 from varimg.kernels.lattice import Lattice, gather, spread, widen
 from varimg.maps.geodesics import GeodesicChain, Segment
+
+STEPS = 10
 
 
 def ellipsoid(rng, radii, count=400):

@@ -56,7 +56,8 @@ def test_the_cost_is_the_varifold_distance_of_the_turned_peaks(pooled, shear):
 
     turned = unit(ours @ derivative.T) * np.linalg.norm(ours, axis=1, keepdims=True)
     wanted = product(turned, turned), product(turned, theirs), product(theirs, theirs)
-    np.testing.assert_allclose(term.products(jets), wanted, rtol=1e-3)
+    cosine = wanted[1] / np.sqrt(wanted[0] * wanted[2])
+    assert term.correlation(jets) == pytest.approx(cosine, rel=1e-3)
     assert term(jets) == pytest.approx(wanted[0] - 2 * wanted[1] + wanted[2], rel=1e-3)
 
 

@@ -2,17 +2,18 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.spatial import KDTree
 
 from benchmarks.lattice_accuracy import errors
 from tests.support.shapes import CASES, differences, momenta, relative, scattered
 from varimg.align.descent.chain import SegmentEnergy
-from varimg.align.descent.distances import lattice_kernel
+from varimg.align.descent.distances import lattice_kernel, pairs_are_quicker
 from varimg.align.descent.exact import ExactModel
-from varimg.align.evidence.shapes.scales import box_around
-from varimg.align.evidence.shapes.varifolds import Varifolds
+from varimg.align.evidence.shapes import varifolds
+from varimg.align.evidence.shapes.scales import box_around, finest_data_width
 from varimg.align.workspace import Workspace
 from varimg.extract.angular import AngularKernel
-from varimg.extract.varifold import moved
+from varimg.extract.varifold import Varifold, moved
 from varimg.maps.geodesics import GeodesicChain, Segment
 from varimg.shape_settings import ANGULAR_KERNELS
 
@@ -30,10 +31,13 @@ def test_the_exact_gradient_agrees_with_finite_differences(ndim, transport, acti
 
 @pytest.mark.parametrize("leads", [True, False], ids=["on a lattice", "by pairs"])
 @pytest.mark.parametrize(("ndim", "transport", "action"), CASES)
-def test_the_lattice_energy_is_that_of_its_map_and_has_its_gradient(ndim, transport, action, leads):
+def test_the_lattice_energy_is_that_of_its_map_and_has_its_gradient(
+    ndim, transport, action, leads, monkeypatch
+):
+    monkeypatch.setattr(varifolds, "pairs_are_quicker", lambda *sizes: False)
     source, target = (scattered(ndim, transport, action, seed=seed, count=20) for seed in (0, 1))
     space = Workspace.around(box_around(source, target), np.eye(4), 1.0, ndim)
-    shapes = Varifolds(space, source, target, AngularKernel("oriented", 1.2), leads)
+    shapes = varifolds.Varifolds(space, source, target, AngularKernel("oriented", 1.2), leads)
     width = 1.0 if leads else 2.5  # one that follows is never narrower than its sampling
     term = replace(shapes.term(width / 2, np.eye(4)), factor=source.weights.mean() ** 2)
     kernel = lattice_kernel(space.lattice(0.6, 3), (2.0, 1.2))
@@ -61,3 +65,19 @@ def test_distance_velocity_and_end_points_converge_to_the_exact_ones(ndim, kerne
     coarse, default, fine = (np.array(errors(ndim, level, kernel)) for level in (0.5, 1, 2))
     assert (coarse > 2 * default).all() and (default > 2 * fine).all()
     assert default.max() < 0.03 and fine.max() < 0.007
+
+
+def test_few_particles_are_compared_by_pairs_and_many_on_a_lattice():
+    box, kernel = np.array([[0, 0, 0], [30, 40, 30]]), AngularKernel("unoriented")
+    assert pairs_are_quicker(2400, 2400, box, 1.2, kernel)
+    assert not pairs_are_quicker(2400, 2400, box, 12, kernel)
+    assert not pairs_are_quicker(24_000, 24_000, box, 1.2, kernel)
+
+
+@pytest.mark.parametrize("tree_above", [0, np.inf])
+def test_the_finest_data_width_is_twice_the_distance_between_places(tree_above, monkeypatch):
+    monkeypatch.setattr("varimg.align.evidence.shapes.scales.TREE_ABOVE", tree_above)
+    places = np.random.default_rng(0).normal(size=(301, 3)) + 1e6
+    crosses = Varifold(places, np.tile(np.eye(3), (301, 1, 1)))
+    nearest = KDTree(places).query(places, k=2)[0][:, 1]
+    assert finest_data_width(crosses, crosses) == pytest.approx(2 * np.median(nearest))

@@ -118,6 +118,31 @@ def test_the_found_momenta_shoot_the_same_geodesic():
     np.testing.assert_allclose(again.positions, geodesic.varifold().positions, atol=1e-3)
 
 
+@pytest.mark.parametrize("action", ["pushforward", "normalized"])
+def test_momenta_carried_over_from_a_lattice_shoot_nearly_the_same_geodesic(action):
+    pair = [Varifold.from_mesh(*egg) for egg in eggs(400)]
+    result = varimg.register_shapes(*pair, action=action)
+    geodesic, choices = result.geodesic, result.summary["choices"]
+    assert choices["method"] == "lattice"
+    again = varimg.shoot(geodesic.varifold(0), *geodesic.momenta(), width=choices["width"], steps=4)
+    start, end = geodesic.varifold(0).positions, geodesic.varifold().positions
+    assert np.linalg.norm(again.varifold().positions - end) < 0.05 * np.linalg.norm(end - start)
+
+
+def test_a_few_particles_are_shot_exactly():
+    assert varimg.register_shapes(*curves(), iterations=1).summary["choices"]["method"] == "exact"
+
+
+def test_a_lattice_takes_the_steps_that_the_strain_needs():
+    fixed = Varifold.from_curves([FIXED])
+    results = [
+        varimg.register_shapes(fixed, Varifold.from_curves([curve]), method="lattice", data_width=1)
+        for curve in (1.05 * FIXED, FIXED * [2.5, 0.5])
+    ]
+    slight, strong = (result.summary["choices"]["steps"] for result in results)
+    assert slight == 2 and strong > 4
+
+
 def test_large_surfaces_go_to_the_lattice():
     fixed, moving = folded_pair(4000)
     result = varimg.register_shapes(Varifold.from_mesh(*fixed), Varifold.from_mesh(*moving))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from varimg.align.descent.chain import GrowingChain
-from varimg.align.descent.distances import Distance, lattice_for
+from varimg.align.descent.distances import Distance, check_nodes, nodes_over
 from varimg.align.descent.exact import ExactModel, descend_exactly
 from varimg.align.evidence import gather
 from varimg.align.evidence.shapes import scales
@@ -17,7 +17,15 @@ from varimg.align.evidence.shapes.varifolds import WIDTH, Varifolds
 from varimg.align.fit import Fit
 from varimg.align.items import Item
 from varimg.align.outcome import Alignment, Level, Progress, no_progress
-from varimg.align.plan.single import FIDELITY, Scales, SinglePlan
+from varimg.align.plan.single import (
+    FIDELITY,
+    LEAST_STEPS,
+    MOST_STRAIN,
+    STRAIN,
+    Scales,
+    SinglePlan,
+    steps_for,
+)
 from varimg.align.stage import Stage
 from varimg.align.start.anchors import Anchors
 from varimg.align.start.search import Candidate
@@ -95,8 +103,10 @@ def align_shapes(
         )
     plan = SinglePlan.of(measured, settings)
     problem = _Problem(items, rigid, size, plan, kernel, progress)
-    exact = len(items) == 1 and plan.is_exact(len(fixed), len(moving))
-    found = attempt(partial(_exactly, problem)) if exact else _on_lattice(problem)
+    box = scales.box_around(*(side for pair in pairs for side in pair))
+    spacing = plan.spacing(np.ptp(box, axis=0).tolist())
+    exact = len(items) == 1 and plan.is_exact(len(fixed), len(moving), nodes_over(box, spacing))
+    found = attempt(partial(_exactly, problem)) if exact else _on_lattice(problem, box, spacing)
     _check_map(found.map, fixed.positions, size)
     progress(found.levels[-1].name, 1.0)
     choices: dict[str, object] = {
@@ -172,10 +182,9 @@ def _exactly(problem: _Problem, xp: Any) -> Alignment:
     return problem.outcome(geodesic, levels, data_weight=weights, steps=model.steps)
 
 
-def _on_lattice(problem: _Problem) -> Alignment:
-    items, plan = problem.items, problem.plan
-    box = scales.box_around(*(side for pair in _shapes(items, problem.rigid) for side in pair))
-    spacing, n = lattice_for(box, min(plan.widths), "width").spacing, box.shape[1]
+def _on_lattice(problem: _Problem, box: Array, spacing: float) -> Alignment:
+    items, plan, n = problem.items, problem.plan, box.shape[1]
+    check_nodes(nodes_over(box, spacing), "width")
     gathered = gather(items, Workspace.around(box, np.eye(4), min(plan.data_widths) / WIDTH, n))
     space = gathered[0][0].space
     matrix = space.enter(problem.rigid)
@@ -188,17 +197,30 @@ def _on_lattice(problem: _Problem) -> Alignment:
     leader = replace(first, leads=True)
     evidence = leader, *(one.settled(Candidate(matrix)) for one in further)
     fit = Fit(evidence, matrix, GrowingChain(space), leader=0, on_step=problem.report)
-    weights, stages = [], plan.stages(space.voxel, spacing, n)
-    for stage in stages:
+    weights, steps = [], LEAST_STEPS
+    for stage in plan.lattice_stages(space.voxel, spacing, n):
         term = leader.term(stage.scale, matrix)
         weights.append(problem.data_weight(term.distance_on(np), items[0].moving))
-        fit = fit.after(replace(stage, data_weight=weights[-1] / space.voxel**2 / term.factor))
+        weight = weights[-1] / space.voxel**2 / term.factor
+        fit, steps = _in_enough_steps(fit, replace(stage, data_weight=weight, steps=steps))
     levels = [
         replace(level, scale=width, energies=tuple(space.voxel**2 * e for e in level.energies))
         for level, width in zip(fit.levels, plan.data_widths, strict=True)
     ]
-    found = problem.outcome(fit.chain.finish(), levels, data_weight=weights, steps=stages[0].steps)
+    geodesic = fit.chain.finish()
+    found = problem.outcome(geodesic, levels, data_weight=weights, steps=geodesic.segments[0].steps)
     return replace(found, evidence=fit.weighings([len(parts) for parts in gathered]))
+
+
+def _in_enough_steps(fit: Fit, stage: Stage) -> tuple[Fit, int]:
+    """The fit after `stage`, run again if it outgrows its steps; and the next stage's steps."""
+    after, n = fit.after(stage), fit.space.ndim
+    jets = after.so_far.jets(fit.space.lattice(stage.spacing, 0).nodes())
+    strain = float(np.abs(jets[:, :n, :n] - np.eye(n)).max())
+    steps = max(stage.steps, steps_for(strain, STRAIN))
+    if steps_for(strain, MOST_STRAIN) > stage.steps:
+        return _in_enough_steps(fit, replace(stage, steps=steps))
+    return after, steps
 
 
 def _check_map(whole: Map, points: Array, size: float) -> None:

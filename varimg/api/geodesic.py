@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from numbers import Real
 
 import numpy as np
@@ -14,15 +15,18 @@ from varimg.errors import InputError
 from varimg.extract.varifold import Varifold, acted_on, moved
 from varimg.grid import Array
 from varimg.kernels.device import takes_device_arrays
+from varimg.kernels.lattice import gather_jets, widen
 from varimg.maps.base import AffineMap, Chain
 from varimg.maps.exact import MAX_STEPS, ExactGeodesicMap
 from varimg.maps.geodesics import GeodesicChain
 from varimg.shape_settings import as_widths, check_count
 from varimg.shooting.hamiltonian import Hamiltonian, energy
+from varimg.shooting.projection import projected
 from varimg.shooting.rk4 import integrate
 from varimg.shooting.transport import across
 
 MAX_DRIFT = 0.05  # of the energy
+MAX_PROJECTED = 2000  # particles, to which momenta are carried over from a lattice
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -69,10 +73,12 @@ class Geodesic:
         return acted_on(source, self._rigid.forward(x), u @ turn.T)
 
     def momenta(self, time: float = 0.0) -> tuple[Array, Array]:
-        """The spatial and directional momenta (N, n) at `time`, as `varimg.shoot` takes them."""
-        end, source = self._end, self._source
-        if not isinstance(end, ExactGeodesicMap):
-            raise InputError("This geodesic has its momenta on a lattice. Use method='exact'.")
+        """The spatial and directional momenta (N, n) at `time`, as `varimg.shoot` takes them.
+
+        Those of the exact method are exact. From a lattice they are the ones that give the
+        particles the same initial velocity, and their geodesic ends close to this one.
+        """
+        end, source = self._on_particles, self._source
         _, u, p, q = integrate(end.hamiltonian, end.state, end.steps, _checked(time)).end
         if source.action == "pushforward":
             q = q / source.weights[:, None]
@@ -80,6 +86,29 @@ class Geodesic:
             q = q * np.linalg.norm(u, axis=1, keepdims=True)
         turn = self._rigid.matrix[:-1, :-1]
         return p @ turn.T, q @ turn.T
+
+    @cached_property
+    def _on_particles(self) -> ExactGeodesicMap:
+        end, source = self._end, self._source
+        if isinstance(end, ExactGeodesicMap):
+            return end
+        if len(source) > MAX_PROJECTED:
+            raise InputError(
+                f"This geodesic has its momenta on a lattice, and over {MAX_PROJECTED:,} particles "
+                "to carry them to. Use method='exact'."
+            )
+        x, n, unit = source.positions, source.ndim, float(end.frame[0, 0])
+        geodesic = end.segments[0].shoot()
+        kernel, velocity = geodesic.kernel, geodesic.states[0][2]
+        jets = gather_jets(kernel.lattice, velocity, widen((x - end.frame[:n, n]) / unit))
+        v, dv = unit * jets[:, 3, :n], jets[:, :n, :n].transpose(0, 2, 1)
+        widths = tuple(math.sqrt(2) * unit * deviation for deviation in kernel.widths)
+        hamiltonian, stretches = (
+            Hamiltonian(widths, source.transport),
+            source.action != "normalized",
+        )
+        state = projected(hamiltonian, x, source.directions, v, dv, stretches=stretches)
+        return ExactGeodesicMap(hamiltonian, state, end.segments[0].steps)
 
     def _until(self, time: float) -> ExactGeodesicMap | GeodesicChain:
         """A geodesic is at `time` where one that starts that much slower ends."""

@@ -123,7 +123,7 @@ def register_shapes(
     data_width: of the distance's Gaussian; several are used one after the other.
     data_weight: λ, the weight of the squared distance against the deformation's energy.
     iterations: so many for each data width, instead of stopping when the gains are small.
-    method: 'exact' sums over pairs, 'lattice', or 'auto' by the number of particles.
+    method: 'exact' sums over pairs, 'lattice', or 'auto' for the one that costs less.
     precision: 'float32', or 'float64' for the exact method.
     frame: 'ras' or 'lps', for files that do not say; 'scanner' or 'freesurfer' for such a GIFTI.
     reference: an image of the fixed space, on whose grid `save` writes an ITK field.
@@ -133,6 +133,17 @@ def register_shapes(
     progress: called with the stage's name and the share of the work that is done.
 
     Raises `InputError` for an input that cannot be used.
+
+    Examples
+    --------
+    >>> import numpy as np, varimg
+    >>> angles = np.linspace(0, 2 * np.pi, 41)
+    >>> circle = np.column_stack([np.cos(angles), np.sin(angles)])
+    >>> fixed, moving = (varimg.Varifold.from_curves([c]) for c in (circle, circle * [1.5, 0.8]))
+    >>> result = varimg.register_shapes(fixed, moving)
+    >>> np.abs(result.transform.fixed_to_moving([[1, 0], [0, 1]])).round(1)
+    array([[1.5, 0. ],
+           [0. , 0.8]])
     """
     settings = ShapeSettings(
         rigid=rigid,

@@ -50,7 +50,7 @@ def add_options(parser: ArgumentParser) -> None:
         "--method",
         choices=METHODS,
         default=ShapeSettings.method,
-        help="sums over pairs, or a lattice (default: %(default)s, by the number of particles)",
+        help="sums over pairs, or a lattice (default: %(default)s, whichever costs less)",
     )
     add(
         "--precision",

@@ -62,5 +62,8 @@ def _cofactors(matrices: Array) -> tuple[Array, Array]:
         cofactors = generator(matrices, "area")
     else:
         xp = array_module(matrices)
-        cofactors = xp.cross(xp.roll(matrices, -1, axis=1), xp.roll(matrices, -2, axis=1))
+        a = xp.ascontiguousarray(matrices.transpose(1, 2, 0))  # long rows are far quicker
+        others = (1, 2), (2, 0), (0, 1)
+        minors = [a[i, k] * a[j, m] - a[i, m] * a[j, k] for i, j in others for k, m in others]
+        cofactors = xp.stack(minors).T.reshape(-1, 3, 3)
     return cofactors, (cofactors[:, 0] * matrices[:, 0]).sum(axis=1)

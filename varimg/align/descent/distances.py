@@ -18,6 +18,9 @@ from varimg.shooting.transport import across
 CHANNEL_TOLERANCE = 0.01  # of γ(1)
 NODES_PER_WIDTH = 2.0
 MAX_NODES = 8_000_000
+REACH = 4.0  # standard deviations, at which a Gaussian on a lattice is cut off
+# What four channels cost on a lattice, in pairs of particles, by `benchmarks/shape_costs.py`.
+NODE_COST, PARTICLE_COST = 45, 55
 
 
 class Distance(Protocol):
@@ -83,23 +86,45 @@ class LatticeDistance:
         return value, by_x, by_d, xp.einsum("ic,ic->i", by_channels, channels)
 
 
+def pairs_are_quicker(
+    sources: int, targets: int, box: Array, width: float, kernel: AngularKernel
+) -> bool:
+    """Than a lattice over the `box` (2, n), for the distance between so many particles."""
+    groups = math.ceil(len(Channels(kernel, box.shape[1], CHANNEL_TOLERANCE)) / 4)
+    nodes = nodes_over(box, width / NODES_PER_WIDTH)
+    return sources * (sources + targets) <= groups * (NODE_COST * nodes + PARTICLE_COST * sources)
+
+
+def nodes_over(box: Array, spacing: float) -> int:
+    return math.prod(_covering(box, spacing).shape)
+
+
 def lattice_for(box: Array, width: float, option: str) -> Lattice:
     """Over a `box` (2, n), for a Gaussian of this `width`, which users know as `option`."""
-    lattice = Lattice.covering(box[0], box[1], width / NODES_PER_WIDTH, margin=3)
-    if math.prod(lattice.shape) > MAX_NODES:
+    check_nodes(nodes_over(box, width / NODES_PER_WIDTH), option)
+    return _covering(box, width / NODES_PER_WIDTH)
+
+
+def check_nodes(nodes: int, option: str) -> None:
+    if nodes > MAX_NODES:
         raise InputError(
             f"{option} is too small for the extent of the two shapes: it takes a lattice of "
-            f"{math.prod(lattice.shape):,} nodes, and the limit is {MAX_NODES:,}. Widen it, or "
+            f"{nodes:,} nodes, and the limit is {MAX_NODES:,}. Widen it, or "
             "bring the shapes together with a rigid start."
         )
-    return lattice
+
+
+def gaussians(
+    widths: tuple[float, ...], spacing: float, ndim: int
+) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    """Each exp(−|x − y|² / width²) by its standard deviation, and its sum over a lattice."""
+    deviations = tuple(width / math.sqrt(2) for width in widths)
+    return deviations, tuple((math.sqrt(math.pi) * width / spacing) ** ndim for width in widths)
 
 
 def lattice_kernel(lattice: Lattice, widths: tuple[float, ...]) -> LatticeKernel:
-    """Σ exp(−|x − y|² / width²), as the lattice has it: by standard deviations and sums."""
-    deviations = tuple(width / math.sqrt(2) for width in widths)
-    gains = tuple((math.sqrt(math.pi) * w / lattice.spacing) ** lattice.ndim for w in widths)
-    return LatticeKernel(lattice, deviations, gains, reach=4.0)
+    """Σ exp(−|x − y|² / width²)."""
+    return LatticeKernel(lattice, *gaussians(widths, lattice.spacing, lattice.ndim), reach=REACH)
 
 
 def after_action(
@@ -112,6 +137,10 @@ def after_action(
     value, by_x, by_d, by_r = distance(x, d, weights * length[:, 0] if stretches else weights)
     by_u = across(by_d, d) / length
     return value, by_x, by_u + (by_r * weights)[:, None] * d if stretches else by_u
+
+
+def _covering(box: Array, spacing: float) -> Lattice:
+    return Lattice.covering(box[0], box[1], spacing, margin=3)
 
 
 def _fields(varifold: Varifold) -> tuple[Array, Array, Array]:

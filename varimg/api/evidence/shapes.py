@@ -4,8 +4,6 @@ from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from varimg.api.evidence.base import Sides
 from varimg.api.evidence.space import Space
@@ -104,6 +102,9 @@ def _curves_in(shape: Shape | Varifold) -> int:
     """How many separate curves a file holds; 0 if it holds anything else, or loose segments."""
     if not isinstance(shape, Shape) or shape.cells.shape[1] != 2 or not len(shape.cells):
         return 0
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
     links = coo_array((np.ones(len(shape.cells)), shape.cells.T), (len(shape.vertices),) * 2)
     count = len(np.unique(connected_components(links, directed=False)[1][shape.cells[:, 0]]))
     return count if count < len(shape.cells) else 0

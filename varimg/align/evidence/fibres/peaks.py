@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -15,6 +14,7 @@ from varimg.align.evidence.fibres.sides import FibrePair, Fields
 from varimg.align.evidence.fibres.term import FibreTerm
 from varimg.align.evidence.images.detail import edge_detail
 from varimg.align.evidence.images.terms import EdgeTerm
+from varimg.align.evidence.latest import Latest
 from varimg.align.particles import particles, particles_at_most
 from varimg.align.stage import Agreement, Comparison
 from varimg.align.start.detail import Detail
@@ -37,6 +37,7 @@ class Peaks(Evidence):
     dense = signless = True
     pair: FibrePair
     mixes: dict[str, AngularMix] = field(default_factory=dict)
+    _latest: Latest[list[FibreTerm | EdgeTerm]] = field(default_factory=Latest, init=False)
 
     def terms(self, how: Comparison, so_far: MapSoFar, weight: float) -> list[Term]:
         return [_weighed(term, weight) for term in self._terms(how, so_far)]
@@ -82,22 +83,15 @@ class Peaks(Evidence):
         used = {n: "oriented" if mix is ORIENTED else "binet" for n, mix in self.mixes.items()}
         return {"edges": {name: used.get(name, "unused") for name in self.pair.fixed.images}}
 
-    @cached_property
-    def _latest(self) -> dict[tuple[object, ...], list[FibreTerm | EdgeTerm]]:
-        return {}
-
     def _terms(self, how: Comparison, so_far: MapSoFar) -> list[FibreTerm | EdgeTerm]:
         """The last ones are kept, as a plan looks at them before it uses them."""
         key = how.scale, how.density, how.most_particles, so_far
-        if key not in self._latest:
-            self._latest.clear()
-            self._latest[key] = self._made(how, so_far)
-        if not self._latest[key]:
+        if not (terms := self._latest.get(key, lambda: self._made(how, so_far))):
             raise InputError(
                 f"{self.pair.fixed.peaks.name} and {self.pair.moving.peaks.name} have no known "
                 "fibres in the same place. Check the masks and the initial transform."
             )
-        return self._latest[key]
+        return terms
 
     def _made(self, how: Comparison, so_far: MapSoFar) -> list[FibreTerm | EdgeTerm]:
         """The fibres' term and those of the images in use, where both sides are known."""
@@ -131,8 +125,4 @@ def _weighed(term: FibreTerm | EdgeTerm, weight: float) -> Term:
 
 
 def _correlation(term: FibreTerm | EdgeTerm, so_far: MapSoFar) -> float:
-    """The cosine between a term's two varifolds."""
-    if not len(term.points):
-        return 0.0
-    fixed, shared, moving = term.products(so_far.jets(term.points))
-    return shared / math.sqrt(fixed * moving) if fixed > 0 and moving > 0 else 0.0
+    return term.correlation(so_far.jets(term.points)) if len(term.points) else 0.0

@@ -1,6 +1,6 @@
 """Two sets of fibres in one workspace, and their fields at any scale."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
@@ -13,6 +13,7 @@ from varimg.align.evidence.base import JetsAt
 from varimg.align.evidence.fibres.term import FibreTerm, angular_powers
 from varimg.align.evidence.images.pyramid import ImagePair
 from varimg.align.evidence.images.terms import EdgeTerm, edges_at, own_edges, weighted
+from varimg.align.evidence.latest import Latest
 from varimg.align.workspace import THIN, Workspace
 from varimg.errors import InputError
 from varimg.extract.edges import EdgeField, Outline
@@ -75,6 +76,7 @@ class FibrePair:
     images: dict[str, ImagePair]
     support: Outline
     voxels: tuple[float, float]
+    _latest: Latest[dict[float, Fields]] = field(default_factory=Latest, init=False)
 
     @classmethod
     def of(cls, fixed: Fibres, moving: Fibres, space: Workspace | None = None) -> Self:
@@ -121,16 +123,11 @@ class FibrePair:
 
     def fields(self, scale: float, matrix: Array) -> Fields:
         """At `scale` working voxels. At the fibres' own nothing is blurred, as blur cannot bend."""
-        key = scale if scale > self.voxel else 1, matrix.tobytes()
-        if key not in self._kept:
-            for old in [old for old in self._kept if old[1] != key[1]]:
-                del self._kept[old]
-            self._kept[key] = self._made(key[0], matrix)
-        return self._kept[key]
-
-    @cached_property
-    def _kept(self) -> dict[tuple[float, bytes], Fields]:
-        return {}
+        by_scale = self._latest.get(matrix.tobytes(), dict)
+        scale = scale if scale > self.voxel else 1
+        if scale not in by_scale:
+            by_scale[scale] = self._made(scale, matrix)
+        return by_scale[scale]
 
     def _made(self, scale: float, matrix: Array) -> Fields:
         fixed, moving = self.peaks(matrix)
@@ -142,7 +139,7 @@ class FibrePair:
         def both(pair: ImagePair) -> tuple[EdgeField, EdgeField]:
             found = [side.edges(scale, NOISE) for side in (pair.fixed, pair.moving)]
             if scale == 1:
-                found = [replace(field, values=unblurred(field.values)) for field in found]
+                found = [replace(side, values=unblurred(side.values)) for side in found]
             return found[0], found[1].seen_through(matrix)
 
         edges = dict(zip(self.images, threads.each(both, self.images.values()), strict=True))

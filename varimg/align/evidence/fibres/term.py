@@ -58,8 +58,8 @@ class FibreTerm:
         field = self.moving
         return fibre_cost(field.values, field.to_index, self.points, self.lobes, jets, self.powers)
 
-    def products(self, jets: Array) -> tuple[float, float, float]:
-        """⟨fixed, fixed⟩, ⟨fixed, moving⟩ and ⟨moving, moving⟩ under a map."""
+    def correlation(self, jets: Array) -> float:
+        """The cosine between the two varifolds under a map, from ‖s fixed − moving‖²."""
 
         def scaled(factor: float) -> float:
             lobes = self.lobes.copy()
@@ -67,4 +67,5 @@ class FibreTerm:
             return replace(self, lobes=lobes)(jets.copy())
 
         apart, alone, together = scaled(1), scaled(0), scaled(-1)
-        return (apart + together) / 2 - alone, (together - apart) / 4, alone
+        own, shared = (apart + together) / 2 - alone, (together - apart) / 4
+        return shared / math.sqrt(own * alone) if min(own, alone) > 0 else 0.0

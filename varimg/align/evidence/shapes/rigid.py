@@ -4,7 +4,6 @@ import itertools
 from typing import Any
 
 import numpy as np
-from scipy.linalg import expm, expm_frechet
 
 from varimg.align.descent.distances import PairDistance
 from varimg.extract.angular import AngularKernel
@@ -31,6 +30,8 @@ def find_rigid(
 
     A `turn` (n, n) that is known to be about right replaces those starts.
     """
+    from scipy.linalg import expm, expm_frechet
+
     n = source.ndim
     own, other = (np.linalg.eigh(scatter_of(v))[1] for v in (source, target))
     turns = [(other * signs) @ own.T for signs in itertools.product((1, -1), repeat=n)]

@@ -4,13 +4,14 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy.spatial import KDTree
 
+from varimg import threads
 from varimg.extract.varifold import Varifold, centre_of, scatter_of
 from varimg.grid import Array, apply_affine
 
 SAMPLES_PER_DATA_WIDTH = 2.0  # any fewer, and the distance would see single particles
 MARGIN = 0.1  # of the longest side of a box about shapes
+TREE_ABOVE = 5e7  # pairs of points: fewer are compared in less time than SciPy takes to import
 
 
 def size_of(a: Varifold, b: Varifold) -> float:
@@ -48,9 +49,29 @@ def in_frame(shape: Varifold, frame: Array, mass: float) -> Varifold:
 
 def _sampling(varifold: Varifold) -> float:
     """The distance to the nearest other position, for the typical unit of weight."""
-    places = np.unique(varifold.positions, axis=0)
+    places, own = np.unique(varifold.positions, axis=0, return_inverse=True)
     if len(places) < 2:
         return math.inf
     some = slice(None, None, len(varifold) // 5000 + 1)
-    nearest = KDTree(places).query(varifold.positions[some], k=2)[0][:, 1]
+    nearest = _to_nearest_other(places, own.ravel()[some])
     return float(np.quantile(nearest, 0.5, weights=varifold.weights[some], method="inverted_cdf"))
+
+
+def _to_nearest_other(places: Array, chosen: Array) -> Array:
+    """The distance from each of the `chosen` among distinct `places` (N, n) to any other."""
+    if len(places) * len(chosen) > TREE_ABOVE:
+        from scipy.spatial import KDTree
+
+        return KDTree(places).query(places[chosen], k=2)[0][:, 1]
+    centred = places - places.mean(axis=0)
+    # Their product is −½ |a − b|², plus a constant for each a.
+    a = np.column_stack([centred, np.ones(len(places))])
+    b = np.vstack([centred.T, -0.5 * (centred**2).sum(axis=1)]).copy(order="C")
+
+    def nearest(rows: Array) -> Array:
+        closeness = a[rows] @ b
+        closeness[np.arange(len(rows)), rows] = -np.inf
+        return closeness.argmax(axis=1)
+
+    others = np.concatenate([nearest(chosen[part]) for part in threads.blocks(len(chosen), 32)])
+    return np.linalg.norm(places[others] - places[chosen], axis=1)

@@ -7,7 +7,6 @@ from functools import cache, cached_property
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from varimg.align.descent.distances import (
     NODES_PER_WIDTH,
@@ -16,9 +15,11 @@ from varimg.align.descent.distances import (
     PairDistance,
     after_action,
     lattice_for,
+    pairs_are_quicker,
 )
 from varimg.align.descent.terms import Term
 from varimg.align.evidence.base import Evidence, MapSoFar
+from varimg.align.evidence.latest import Latest
 from varimg.align.evidence.shapes.scales import box_around, finest_data_width, in_frame
 from varimg.align.stage import Agreement, Comparison
 from varimg.extract.angular import AngularKernel
@@ -31,8 +32,9 @@ from varimg.maps.base import AffineMap
 from varimg.shooting.transport import turn, turn_back
 
 WIDTH = 2.0  # of the distance's Gaussian, in scales
-POOLED_ABOVE, POOLING_CELL = 20_000, 0.5  # particles; of that width
-MOST_PAIRS = 2e7  # up to which sums over pairs are quicker than a lattice
+POOLING_CELL = 0.5  # of that width
+POOLED_ABOVE, COARSELY_POOLED_ABOVE = 20_000, 500  # particles; at a leader's wider scales
+MOST_PAIRS = 2e7  # that are always summed exactly, for a shape that does not lead
 MOST_NODES = 400_000  # of the distance's lattice, for a shape that does not lead
 
 
@@ -70,6 +72,7 @@ class Varifolds(Evidence):
     moving: Varifold
     kernel: AngularKernel = field(default_factory=lambda: AngularKernel("unoriented"))
     leads: bool = False
+    _latest: Latest[VarifoldTerm] = field(default_factory=Latest, init=False)
 
     def terms(self, how: Comparison, so_far: MapSoFar, weight: float) -> list[Term]:
         term = self.term(how.scale, so_far.matrix)
@@ -80,15 +83,7 @@ class Varifolds(Evidence):
 
         Its weights are in units of the fixed side's mean one.
         """
-        key = scale, matrix.tobytes()
-        if key not in self._latest:
-            self._latest.clear()
-            self._latest[key] = self._made(scale, matrix)
-        return self._latest[key]
-
-    @cached_property
-    def _latest(self) -> dict[tuple[float, bytes], VarifoldTerm]:
-        return {}
+        return self._latest.get((scale, matrix.tobytes()), lambda: self._made(scale, matrix))
 
     @cached_property
     def _least_width(self) -> float:
@@ -109,17 +104,19 @@ class Varifolds(Evidence):
         turned = turn(linear, moving.directions, moving.transport)
         sides = self.fixed, acted_on(moving, back.forward(moving.positions), turned)
         placed = (in_frame(side, space.frame, float(self.fixed.weights.mean())) for side in sides)
+        most = COARSELY_POOLED_ABOVE if self.leads and scale > 1 else POOLED_ABOVE
         source, target = (
-            pooled(v, POOLING_CELL * width, even=kernel.is_even) if len(v) > POOLED_ABOVE else v
+            pooled(v, POOLING_CELL * width, even=kernel.is_even) if len(v) > most else v
             for v in placed
         )
+        # In a linear stage the source is still on its way, and ends about the target.
+        box = box_around(source, target) if self.leads else box_around(target, spare=2 * width)
+        few = not self.leads and len(source) * (len(source) + len(target)) <= MOST_PAIRS
 
         @cache
         def distance_on(xp: Any) -> Distance:
-            if not self.leads and len(source) * (len(source) + len(target)) <= MOST_PAIRS:
+            if few or pairs_are_quicker(len(source), len(target), box, width, kernel):
                 return PairDistance(target, width, kernel, np.float32, xp)
-            # In a linear stage the source is still on its way, and ends about the target.
-            box = box_around(source, target) if self.leads else box_around(target, spare=2 * width)
             return LatticeDistance(target, width, kernel, lattice_for(box, width, "data_width"), xp)
 
         norm = max(distance_on(np).norm, 1e-6 * float(target.weights @ target.weights))
@@ -156,6 +153,8 @@ class Varifolds(Evidence):
 
 def _coherence(shape: Varifold) -> float:
     """By the most parallel of two neighbours, since fibres cross and meshes have creases."""
+    from scipy.spatial import KDTree
+
     if len(shape) < 50:  # too few to tell
         return 1.0
     some = slice(None, None, len(shape) // 2000 + 1)
