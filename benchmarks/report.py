@@ -27,7 +27,7 @@ def timed(part, function):
         return result
     return run
 
-varimg.cli._own_the_process()
+varimg.cli.process.take_over()
 import varimg.api.transform, varimg.align.engine
 timed("report", lambda: [__import__(f"varimg.report.{m}") for m in ("single", "image_scene")])()
 scene, page = varimg.report.image_scene.ImageScene, varimg.report.single

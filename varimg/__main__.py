@@ -1,8 +1,6 @@
 """`python -m varimg`."""
 
-import sys
-
-from varimg.cli import main
+from varimg.cli import script
 
 if __name__ == "__main__":
-    sys.exit(main())
+    script()

@@ -1,4 +1,5 @@
 import json
+import platform
 import re
 import signal
 import subprocess
@@ -12,6 +13,7 @@ from PIL import Image as Picture
 import varimg
 from tests.support.images import GRIDS, bend, bent_pair, centred, head, nifti, save
 from varimg.cli import main
+from varimg.kernels.cpu import linker
 
 GRID = GRIDS["las"]
 OUTPUTS = {
@@ -22,6 +24,9 @@ OUTPUTS = {
     "warp.nii.gz",
     "warped.nii.gz",
 }
+
+# All that a registration of NIfTI files may import. Each one more slows every small job.
+LIBRARIES = "isal.igzip, llvmlite.binding, nibabel, numpy, PIL.Image, threadpoolctl"
 
 
 def run(*words):
@@ -57,17 +62,68 @@ def test_every_public_name_exists():
     assert all(getattr(varimg, name).__doc__ for name in varimg.__all__)
 
 
-def test_another_process_writes_the_same_bytes_without_loading_itk(job, tmp_path):
+def test_another_process_writes_the_same_bytes_and_loads_only_what_it_needs(job, tmp_path):
     fixed, moving, out = job
     code = "import sys, varimg.cli; varimg.cli.main(); print(*sys.modules)"
     done = python(code, "register", fixed, moving, "-o", tmp_path, "--quality=fast", "--quiet")
     assert not done.stderr
-    assert not set(done.stdout.split()) & {"SimpleITK", "dipy", "skimage", "scipy.ndimage"}
+    loaded = set(done.stdout.split())
+    assert not loaded & {"SimpleITK", "dipy", "skimage", "scipy.ndimage", "varimg.cli.template"}
+    if linker.SUPPORTED:  # the loops are cached by now, so Numba is not needed either
+        allowed = python(f"import sys, {LIBRARIES}; print(*sys.modules)").stdout.split()
+        packages = {name.partition(".")[0] for name in loaded.difference(allowed)}
+        assert packages - sys.stdlib_module_names <= {"varimg", "numpy", "PIL"}
+        assert "ssl" not in loaded
     first, second = contents(out), contents(tmp_path)
     assert set(first) >= OUTPUTS
     assert json.loads(first["registration.json"])["inputs"]["fixed"] == str(fixed)
     for name in OUTPUTS - {"registration.json"}:
         assert first[name] == second[name], name
+
+
+@pytest.mark.parametrize("status", [0, 3])
+def test_the_quick_exit_keeps_the_status_and_finishes_what_the_command_began(status):
+    code = f"""import atexit, sys, threading
+from varimg.cli.process import run_and_exit
+sys.stdout.reconfigure(line_buffering=False, write_through=False)
+def command():
+    atexit.register(print, "handler")
+    threading.Timer(0.05, print, ["thread"]).start()
+    return {status}
+run_and_exit(command)"""
+    done = python(code)
+    assert (done.returncode, done.stdout.split()) == (status, ["thread", "handler"])
+
+
+def test_what_the_command_imports_late_still_works():
+    code = """from varimg.cli.process import take_over
+take_over(), take_over()
+import nibabel, sys
+print("ssl" in sys.modules)
+from urllib.request import url2pathname
+print(url2pathname("a%20b"))"""
+    assert python(code).stdout.splitlines() == ["False", "a b"]
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="other allocators are left alone")
+@pytest.mark.parametrize(
+    ("before", "kept"),
+    [
+        ("pass", True),
+        ("os.environ['MALLOC_ARENA_MAX'] = '2'", False),
+        ("resource.setrlimit(resource.RLIMIT_AS, (2**34, 2**34))", False),
+    ],
+)
+def test_a_registration_keeps_freed_memory_unless_the_user_has_set_limits(before, kept):
+    code = f"""import os, resource
+from varimg.cli.process import keep_freed_memory
+for name in [v for v in os.environ if v.startswith(("MALLOC_", "GLIBC_"))]:
+    del os.environ[name]
+{before}
+keep_freed_memory()
+len(os.urandom(1) * 2**27)
+print(int(open("/proc/self/statm").read().split()[1]) * resource.getpagesize() > 2**27)"""
+    assert python(code).stdout.split() == [str(kept)]
 
 
 def test_a_log_gets_plain_lines(job, tmp_path, capsys):

@@ -6,14 +6,13 @@ It imports nothing heavy outside `run`.
 
 import argparse
 import gc
-import os
-import signal
 import sys
 from collections.abc import Sequence
 from importlib import import_module
 from typing import NoReturn
 
 from varimg import __version__
+from varimg.cli import process
 from varimg.cli.console import complain, reporting
 from varimg.errors import InputError
 
@@ -36,17 +35,13 @@ COMMANDS = (
 )
 
 
-class _Terminated(KeyboardInterrupt):
-    """SIGTERM, which unwinds as Ctrl-C does."""
-
-
-def build_parser() -> argparse.ArgumentParser:
+def build_parser(names: Sequence[str] = COMMANDS) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         "varimg", description="Contrast-blind registration of images, fibres and shapes."
     )
     parser.add_argument("--version", action="version", version=f"varimg {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for name in COMMANDS:
+    for name in names:
         module = import_module(f"varimg.cli.{name.replace('-', '_')}")
         text = module.__doc__ or ""
         # An abbreviation that works today would stop working when an option is added.
@@ -61,9 +56,13 @@ def build_parser() -> argparse.ArgumentParser:
 def main(argv: Sequence[str] | None = None) -> int:
     """Exit status: 0 done, 1 the machine failed us, 2 bad input, 130 or 143 interrupted."""
     if argv is None:
-        _own_the_process()
-    arguments = build_parser().parse_args(argv)
-    arguments.words = tuple(sys.argv[1:] if argv is None else argv)
+        process.take_over()
+    words = tuple(sys.argv[1:] if argv is None else argv)
+    named = words[:1] if words and words[0] in COMMANDS else COMMANDS  # the others need not load
+    arguments = build_parser(named).parse_args(words)
+    arguments.words = words
+    if argv is None and words[0].startswith("register"):
+        process.keep_freed_memory()
     try:
         with reporting(quiet=getattr(arguments, "quiet", False)):
             return arguments.run(arguments) or 0
@@ -78,21 +77,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 1
     except KeyboardInterrupt as stop:
         complain("error", "Interrupted.")
-        return 143 if isinstance(stop, _Terminated) else 130
+        return 143 if isinstance(stop, process.Terminated) else 130
     finally:
         if argv is None:
-            gc.freeze()  # spares the interpreter a last walk over Numba's objects
+            gc.freeze()  # spares the interpreter a last walk over every object
 
 
-def _own_the_process() -> None:
-    # varimg's own threads do the work. BLAS would start one more for each core as NumPy loads.
-    for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
-        os.environ[variable] = "1"
-    gc.set_threshold(200_000)  # imports make many objects and next to no garbage
-    signal.signal(signal.SIGTERM, _terminate)
-    if hasattr(sys.stdout, "reconfigure"):
-        sys.stdout.reconfigure(errors="backslashreplace")
-
-
-def _terminate(number: int, frame: object) -> NoReturn:
-    raise _Terminated
+def script() -> NoReturn:
+    """`main`, as the whole of a process."""
+    process.run_and_exit(main)

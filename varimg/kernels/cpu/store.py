@@ -96,7 +96,13 @@ def _imports(file: Path) -> tuple[bytes, list[Path]]:
     source = file.read_bytes()
     lines = re.findall(rb"^from [\w.]+ import (?:\([^)]*|.*)", source, re.MULTILINE)
     words = dict.fromkeys(re.findall(r"\w+", b" ".join(lines).decode()))
-    return source, [path for word in words if (path := file.with_name(f"{word}.py")).is_file()]
+    beside = _modules(file.parent)
+    return source, [beside[word] for word in words if word in beside]
+
+
+@cache
+def _modules(folder: Path) -> dict[str, Path]:
+    return {path.stem: path for path in folder.glob("*.py")}
 
 
 @cache
