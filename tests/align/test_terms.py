@@ -51,7 +51,8 @@ def test_the_edge_cost_is_the_distance_between_channels(pair, mix):
     mix, n = AngularMix(*mix), pair.space.ndim
     term = edge_term(pair, mix)
     jets, _ = strained(term.points, n, 0.2)
-    ours, theirs = (mix.channels(edges, n) for edges in (term.edges, edges_at(term.moving, jets)))
+    sides = (edges[:, :3] for edges in (term.edges, edges_at(term.moving, jets)))
+    ours, theirs = ((np.c_[a, a * a, a * np.roll(a, -1, 1)] @ mix.mixing(n)).T for a in sides)
     assert term(jets) == pytest.approx(term.edges[:, 3] @ ((ours - theirs) ** 2).sum(0), rel=1e-4)
 
 
@@ -105,7 +106,7 @@ def test_halving_a_volume_costs_as_much_as_doubling_it_and_a_fold_far_more():
 def test_the_gradient_by_an_affine_matrix(pair):
     term, used = edge_term(pair, AngularMix(1, 1, 1 / 3)), np.zeros((4, 4))
     used[: pair.space.ndim, [*range(pair.space.ndim), 3]] = 1
-    assert_gradient(lambda matrix: linear.cost_of([term], matrix), np.eye(4), 1e-3, where=used)
+    assert_gradient(linear.MatrixCost([term]), np.eye(4), 1e-3, where=used)
 
 
 @pytest.mark.parametrize("pooled", [False, True])

@@ -95,6 +95,7 @@ def test_without_a_driver_cuda_says_so_and_auto_takes_the_cpu(cupy, monkeypatch)
     with pytest.raises(varimg.InputError, match=r"no NVIDIA driver.*nvidia\.com/drivers.*--gpus"):
         varimg.register("a.nii", "b.nii", device="cuda")
     with selection.choose("auto"):
+        selection.expect(selection.WORTH_A_GPU)
         assert selection.used() == "cpu"
     # CUDA reports a driver that is too old by the same error as none at all.
     monkeypatch.setattr(driver, "has_driver", lambda: True)

@@ -9,16 +9,18 @@ import pytest
 import varimg
 from tests.support.cuda.jobs import PLANE, curves, images
 from tests.support.cuda.stand_in import CUDARuntimeError
+from tests.support.images import centred
 from varimg.api import doctor
 from varimg.cli import main
 from varimg.kernels import selection
-from varimg.kernels.cuda import source
+from varimg.kernels.cuda import driver, source
 
 pytestmark = pytest.mark.peers  # g++
 
 
 def chosen(device):
     with selection.choose(device):
+        selection.expect(selection.WORTH_A_GPU)
         return selection.used()
 
 
@@ -26,6 +28,21 @@ def chosen(device):
 def test_an_unknown_device_is_refused(device):
     with pytest.raises(varimg.InputError, match="auto, cpu, cuda or cuda:N"):
         varimg.register("a.nii", "b.nii", device=device)
+
+
+@pytest.mark.parametrize(("share", "expected"), [(0.99, "cpu"), (1, "cuda:0")])
+def test_auto_starts_cuda_only_for_a_job_that_is_worth_it(stand_in, monkeypatch, share, expected):
+    monkeypatch.setattr(selection, "WORTH_A_GPU", np.prod(PLANE.shape) / share)
+    result, _ = images(PLANE, "auto", transform="rigid")
+    assert result.summary["device"] == expected
+    assert bool(stand_in.ledger.calls) == (expected != "cpu")
+
+
+def test_a_small_job_does_not_even_import_cupy(monkeypatch, tmp_path):
+    monkeypatch.delitem(sys.modules, "cupy", raising=False)
+    monkeypatch.setattr(driver, "has_driver", lambda: True)
+    images(centred((44, 40), 1.5 * np.eye(2)), "auto", quality="fast")[0].save(tmp_path / "out")
+    assert "cupy" not in sys.modules
 
 
 def test_auto_takes_a_gpu_that_works(stand_in):
@@ -84,7 +101,8 @@ def test_a_card_that_cuda_13_has_dropped_is_named_as_the_cause(stand_in, minor, 
 
 
 @pytest.mark.parametrize("job", [lambda d: images(PLANE, d), lambda d: curves(d, method="lattice")])
-def test_a_full_gpu_is_an_error_unless_the_choice_was_ours(stand_in, job):
+def test_a_full_gpu_is_an_error_unless_the_choice_was_ours(stand_in, monkeypatch, job):
+    monkeypatch.setattr(selection, "WORTH_A_GPU", 0)
     expected, points = job("cuda")
     stand_in.ledger.capacity = int(0.7 * stand_in.ledger.peak)
     with pytest.raises(

@@ -10,8 +10,11 @@ from typing import Self
 import numpy as np
 
 from varimg.extract.volume import Volume
-from varimg.grid import Array, apply_affine
+from varimg.grid import Array
 from varimg.kernels import separable
+from varimg.kernels.device import array_module
+from varimg.kernels.edges import from_faces, look_up
+from varimg.kernels.means import means, resampled
 
 TOLERANCE = 0.04  # of grey values from −1 to 1: the noise of air, or of a JPEG's black
 LEAST_SHARE = 0.2  # of the grid's faces. Tissue that is cut off there is not so even.
@@ -26,38 +29,36 @@ class Blank:
 
     @classmethod
     def of(cls, volume: Volume) -> Self:
-        values, axes = volume.values, range(volume.ndim)
+        xp, values, n = array_module(volume.values), volume.values, volume.ndim
         if volume.known is not None:
-            values = values / np.where(volume.known > 0.5, volume.known, np.nan)
-        faces = np.sort(np.concatenate([values.take((0, -1), axis).ravel() for axis in axes]))
-        within = np.searchsorted(faces, faces + TOLERANCE) - np.arange(len(faces))
-        first = int(within.argmax())
-        voxels = np.zeros(values.shape, bool)
-        if within[first] >= LEAST_SHARE * len(faces):
-            even = np.abs(values - faces[first + within[first] // 2]) < TOLERANCE
-            for axis in axes:
-                voxels |= np.logical_and.accumulate(even, axis)
-                voxels |= np.flip(np.logical_and.accumulate(np.flip(even, axis), axis), axis)
-        return cls(voxels, volume.affine)
+            values = values / xp.where(volume.known > 0.5, volume.known, np.float32("nan"))
+        ends = [values[(slice(None),) * axis + (end,)] for axis in range(n) for end in (0, -1)]
+        faces = xp.sort(xp.concatenate([face.ravel() for face in ends]))
+        count, faces = len(faces), faces[xp.isfinite(faces)]
+        within = xp.searchsorted(faces, faces + TOLERANCE) - xp.arange(len(faces))
+        first = int(within.argmax()) if len(faces) else None
+        if first is None or (most := int(within[first])) < LEAST_SHARE * count:
+            return cls(xp.zeros(values.shape, bool), volume.affine)
+        level = float(faces[first + most // 2])
+        even = (values > level - TOLERANCE) & (values < level + TOLERANCE)
+        return cls(from_faces(even, n), volume.affine)
 
     def nearness(self, volume: Volume, reach: float) -> Array:
         """On a `volume` of the same image: 1 within about `reach` of the blank, and 0 far off."""
-        share, to_own = self.voxels.astype(np.float32), np.linalg.inv(self.affine) @ volume.affine
-        for axis, length in enumerate(share.shape[: volume.ndim]):
-            at = to_own[axis, axis] * np.arange(volume.values.shape[axis]) + to_own[axis, 3]
-            width = reach / np.linalg.norm(self.affine[:3, axis])
-            share = separable.along(
-                share, axis, separable.averaging(at.clip(0, length - 1), length, width)
-            )
-        return np.minimum(12 * share, 1)
-
-    def covers(self, points: Array) -> tuple[Array, Array]:
-        """Which of the points (N, 3) lie on the grid, and which on the blank."""
-        indices = np.rint(apply_affine(np.linalg.inv(self.affine), points)).astype(np.intp)
-        seen = np.asarray(((indices >= 0) & (indices < self.voxels.shape)).all(axis=1))
-        return seen, seen & self.voxels.flat[
-            np.ravel_multi_index(tuple(indices.T), self.voxels.shape, "clip")
+        to_own = np.linalg.solve(self.affine, volume.affine)
+        widths = reach / np.linalg.norm(self.affine[:3, :3], axis=0)
+        bands = [
+            means(to_own[axis, 3], to_own[axis, axis], count, self.voxels.shape[axis], widths[axis])
+            for axis, count in enumerate(volume.values.shape[: volume.ndim])
         ]
+        share = resampled(self.voxels.astype(np.float32), bands)
+        share *= 12
+        return share.clip(0, 1, out=share)
+
+    def share_of(self, points: Array, matrix: Array) -> float:
+        """Of those `points` (N, 4) that `matrix` takes onto the grid, the share on the blank."""
+        blank, seen = look_up(self.voxels, np.linalg.solve(self.affine, matrix), points)
+        return int((blank & seen).sum()) / max(int(seen.sum()), 1)
 
     def forgotten(self, volume: Volume) -> Volume:
         """The `volume` that it was found in, with the blank unknown."""

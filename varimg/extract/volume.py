@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -10,9 +10,11 @@ from varimg import threads
 from varimg.errors import InputError
 from varimg.grid import Array, Image, apply_affine
 from varimg.kernels import separable
-from varimg.kernels.separable import Band
+from varimg.kernels.device import array_module
+from varimg.kernels.means import centred, means
 
 OUTLIERS = 0.02  # percent of the voxels at each end of the grey scale, which are clipped
+SLAB = 1 << 17  # voxels that stay in the cache through several passes
 
 
 def embed(matrix: Array) -> Array:
@@ -42,29 +44,36 @@ class Volume:
     variance: float = 0.0  # of the blur that it has been through
 
     @classmethod
-    def of(cls, image: Image) -> Self:
+    def of(cls, image: Image, xp: Any = np) -> Self:
         """With grey values from −1 to 1, and axes in the order and sense nearest to the world's."""
         ndim = image.grid.ndim
-        values, affine = upright(np.atleast_3d(image.values), embed(image.grid.affine), ndim)
-        known = np.isfinite(values)
-        whole = bool(known.all())
-        present = values.ravel() if whole else values[known]
+        values, affine = upright(np.atleast_3d(image.values), embed(image.grid.affine), ndim, xp)
+        slabs = [values]
+        if xp is np:
+            slabs = [values[s] for s in threads.blocks(len(values), SLAB // values[0].size + 1)]
+        whole = all(threads.each(lambda slab: bool(xp.isfinite(slab).all()), slabs))
+        known = None if whole else xp.isfinite(values)
+        present = values.ravel() if known is None else values[known]
         if not present.size:
             raise InputError(f"{image.name} has no known voxel: all are NaN or outside its mask.")
-        ends = np.sort(present[:: present.size // 200_003 + 1])
+        ends = xp.sort(present[:: present.size // 200_003 + 1])
         spared = min(math.ceil(len(ends) * OUTLIERS / 100), len(ends) // 10)
         low, high = float(ends[spared]), float(ends[-1 - spared])
         if low == high:
             low, high = float(present.min()), float(present.max())
         if low == high:
             raise InputError(f"{image.name} is constant, so it has no edges to register.")
-        scaled = values - np.float32((low + high) / 2)
-        scaled *= np.float32(2 / (high - low))
-        scaled.clip(-1, 1, out=scaled)
-        if whole:
-            return cls(scaled, None, affine, ndim, image.name)
-        scaled[~known] = 0
-        return cls(scaled, known.astype(np.float32), affine, ndim, image.name)
+
+        def scale(slab: Array) -> None:
+            slab -= np.float32((low + high) / 2)
+            slab *= np.float32(2 / (high - low))
+            slab.clip(-1, 1, out=slab)
+
+        threads.each(scale, slabs)
+        if known is None:
+            return cls(values, None, affine, ndim, image.name)
+        xp.copyto(values, 0, where=~known)
+        return cls(values, known.astype(np.float32), affine, ndim, image.name)
 
     @property
     def spacing(self) -> Array:
@@ -83,29 +92,23 @@ class Volume:
         return replace(self, affine=matrix @ self.affine, variance=0.0)
 
     def cropped(self, start: Array, stop: Array) -> Self:
-        box = tuple(map(slice, start, stop))
-        known = None if self.known is None else np.ascontiguousarray(self.known[box])
+        box, packed = tuple(map(slice, start, stop)), array_module(self.values).ascontiguousarray
+        known = None if self.known is None else packed(self.known[box])
         affine = self.affine @ index_map(np.ones(3), start)
-        return replace(
-            self, values=np.ascontiguousarray(self.values[box]), known=known, affine=affine
-        )
+        return replace(self, values=packed(self.values[box]), known=known, affine=affine)
 
     def reduced(self, spacing: float, sigma: float) -> Self:
         """Blurred to `sigma` in all, and sampled about `spacing` apart where it is finer."""
         values, known, steps, starts = self.values, self.known, np.ones(3), np.zeros(3)
-        more = np.sqrt(max(sigma**2 - self.variance, 0)) / self.spacing
+        own = self.spacing.tolist()
         for axis, length in enumerate(values.shape[: self.ndim]):
-            step = min(spacing / self.spacing[axis], (length - 1) / 2)
-            steps[axis] = step if step > 1.2 else 1
-            count = int((length - 1) / steps[axis] + 1e-6) + 1
-            starts[axis] = (length - 1 - (count - 1) * steps[axis]) / 2
-            width = max(more[axis], 0.5) if steps[axis] > 1 else more[axis]
+            step = min(spacing / own[axis], (length - 1) / 2)
+            places = starts[axis], steps[axis], _ = centred(length, step if step > 1.2 else 1)
+            more = math.sqrt(max(sigma**2 - self.variance, 0)) / own[axis]
+            width = max(more, 0.5) if steps[axis] > 1 else more
             if width < 0.25:
                 continue
-            matrix = separable.gaussian_matrix(
-                starts[axis] + steps[axis] * np.arange(count), length, width
-            )
-            band = Band.of(matrix / matrix.sum(axis=1, keepdims=True))
+            band = means(*places, length, width)
             values = separable.along(values, axis, band)
             known = None if known is None else separable.along(known, axis, band)
         affine = self.affine @ index_map(steps, starts)
@@ -113,7 +116,7 @@ class Volume:
         return replace(self, values=values, known=known, affine=affine, variance=variance)
 
 
-def upright(values: Array, affine: Array, ndim: int) -> tuple[Array, Array]:
+def upright(values: Array, affine: Array, ndim: int, xp: Any = np) -> tuple[Array, Array]:
     """Reorder and flip the axes, so that how a file stores them has no say in the result."""
     cosines = np.abs(affine[:ndim, :ndim]) / np.linalg.norm(affine[:ndim, :ndim], axis=0)
     order = [0, 1, 2]
@@ -121,10 +124,12 @@ def upright(values: Array, affine: Array, ndim: int) -> tuple[Array, Array]:
         world, voxel = np.unravel_index(cosines.argmax(), cosines.shape)
         order[world] = int(voxel)
         cosines[world, :] = cosines[:, voxel] = -1
-    values, affine = values.transpose(order), affine[:, [*order, 3]]
+    values, affine = xp.asarray(values).transpose(order), affine[:, [*order, 3]]
     flipped = np.diag(affine)[:3] < 0
     turn = index_map(np.where(flipped, -1, 1), flipped * (np.array(values.shape) - 1))
-    values = np.flip(values, np.flatnonzero(flipped).tolist())
+    values = values[tuple(slice(None, None, -1 if flip else 1) for flip in flipped)]
+    if xp is not np:
+        return values.astype(np.float32, order="C"), affine @ turn
     packed = np.empty(values.shape, np.float32)
     # Sheet by sheet, a transposition stays within the cache.
     threads.each(lambda y: np.copyto(packed[:, y], values[:, y]), threads.blocks(len(packed[0]), 4))

@@ -20,7 +20,7 @@ from varimg import threads
 from varimg.grid import Array
 
 BLOCK = 4096  # particles that a thread takes at a time
-_LOOP_MODULES = ("separable", "lattice", "costs", "blocks", "signal", "cubic")
+_LOOP_MODULES = ("separable", "lattice", "costs", "blocks", "signal", "cubic", "edges")
 _copies: dict[tuple[int, ModuleType, int], Array] = {}  # by the host array's id, and the device
 
 Value = TypeVar("Value")
@@ -51,17 +51,27 @@ def beside(other: Array, constant: Array) -> Array:
     return _copies[key]
 
 
+def moved(array: Array, xp: Any) -> Array:
+    """`array` on the device of the module `xp`. It is copied only if it is elsewhere."""
+    if array_module(array) is xp:
+        return array
+    return to_host(array) if xp is np else xp.asarray(np.ascontiguousarray(array))
+
+
 def uploaded(value: Value, xp: Any) -> Value:
-    """A dataclass with its data, which is float32, on a device. Its float64 matrices stay here."""
-    if xp is np:
+    """A dataclass with its data, which is float32, on a device. Its float64 matrices stay here.
+
+    What is there already is not copied. For NumPy, whatever is on a GPU is fetched back.
+    """
+    if "cupy" not in sys.modules:
         return value
-    if isinstance(value, np.ndarray) and value.dtype == np.float32:
-        return xp.asarray(np.ascontiguousarray(value))
     if is_dataclass(value) and not isinstance(value, type):
-        return replace(
-            value, **{f.name: uploaded(getattr(value, f.name), xp) for f in fields(value)}
-        )
-    return value
+        parts = ((f.name, getattr(value, f.name)) for f in fields(value))
+        changed = {name: new for name, old in parts if (new := uploaded(old, xp)) is not old}
+        return replace(value, **changed) if changed else value
+    array = cast(Array, value)
+    is_data = isinstance(value, np.ndarray) and value.dtype == np.float32
+    return cast(Value, moved(array, xp)) if is_data or array_module(array) is not np else value
 
 
 def takes_device_arrays(function: Callable[Arguments, Value]) -> Callable[Arguments, Value]:

@@ -10,7 +10,10 @@ from types import SimpleNamespace
 
 import numpy as np
 
-METHODS = "all any astype clip copy diagonal max min ravel reshape sum transpose"
+METHODS = (
+    "all any argmax astype clip conj copy cumsum diagonal max mean min ravel reshape sum take "
+    "transpose view"
+)
 SPECIAL = "abs neg invert lt le gt ge eq ne getitem setitem"
 ARITHMETIC = "add sub mul truediv floordiv mod pow matmul and or"
 

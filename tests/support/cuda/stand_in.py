@@ -14,7 +14,9 @@ from tests.support.cuda.arrays import DeviceArray, Ledger, OutOfMemoryError
 from varimg.kernels.cuda import driver
 
 FUNCTIONS = (
-    "ascontiguousarray concatenate cross einsum eye ones_like roll sqrt stack zeros zeros_like"
+    "arange argwhere ascontiguousarray concatenate copyto cross einsum eye flatnonzero isfinite "
+    "maximum median nonzero ones_like pad roll searchsorted sort sqrt stack tile where zeros "
+    "zeros_like"
 )
 
 

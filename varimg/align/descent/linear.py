@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from varimg.align.descent.terms import Term, affine_jets
+from varimg.align.descent.terms import Term
 from varimg.align.workspace import THIN, Workspace
 from varimg.grid import Array
-from varimg.kernels.device import to_host, uploaded
+from varimg.kernels.device import array_module, to_host, uploaded
 from varimg.kernels.selection import attempt
 from varimg.shooting.lbfgs import Minimum, minimise
 
@@ -43,18 +43,26 @@ def cayley(generator: Array) -> Array:
     return np.linalg.solve(unit - generator / 2, unit + generator / 2)
 
 
-def cost_of(terms: Sequence[Term], matrix: Array) -> tuple[float, Array]:
+class MatrixCost:
     """The terms' cost under a matrix (4, 4), and its gradient by that matrix."""
-    cost, gradient = 0.0, np.zeros((4, 4))
-    for term in terms:
-        jets = affine_jets(matrix, term.points)
-        cost += term(jets)
-        weights = term.points.copy()
-        weights[:, 3] = 1
-        moments = to_host(weights.T @ jets.reshape(-1, 16)).reshape(4, 4, 4)
-        gradient[:3] += moments[:, 3, :3].T
-        gradient[:3, :3] += moments[3, :3, :3].T
-    return cost, gradient
+
+    def __init__(self, terms: Sequence[Term]) -> None:
+        self._terms = [(term, term.points.copy()) for term in terms]
+        for _, homogeneous in self._terms:
+            homogeneous[:, 3] = 1
+
+    def __call__(self, matrix: Array) -> tuple[float, Array]:
+        # A point's jet is linear in (x, 1): J is the same everywhere, and y = matrix · (x, 1).
+        to_jet = np.zeros((4, 4, 4), np.float32)
+        to_jet[:, 3, :3], to_jet[3, :3, :3] = matrix[:3].T, matrix[:3, :3].T
+        cost, gradient = 0.0, np.zeros((4, 4))
+        for term, points in self._terms:
+            jets = points @ array_module(points).asarray(to_jet.reshape(4, 16))
+            cost += term(jets.reshape(-1, 4, 4))
+            moments = to_host(points.T @ jets).reshape(4, 4, 4)
+            gradient[:3] += moments[:, 3, :3].T
+            gradient[:3, :3] += moments[3, :3, :3].T
+        return cost, gradient
 
 
 def refine(
@@ -72,16 +80,17 @@ def refine(
     `motion` is a kind of map, or the generators (k, 4, 4) of one.
     """
     generators = generators_of(space, motion) if isinstance(motion, str) else motion
+    halves, unit = generators.reshape(-1, 16) / 2, np.eye(4)
 
-    def objective(terms: Sequence[Term], unknowns: Array) -> tuple[float, Array]:
-        generator = np.tensordot(unknowns, generators, 1)
-        cost, by_matrix = cost_of(terms, start @ cayley(generator))
-        inverse = np.linalg.inv(np.eye(4) - generator / 2)
-        return cost, np.tensordot(generators, (start @ inverse).T @ by_matrix @ inverse.T, 2)
+    def objective(cost_of: MatrixCost, unknowns: Array) -> tuple[float, Array]:
+        inverse = np.linalg.inv(unit - (unknowns @ halves).reshape(4, 4))
+        halfway = start @ inverse
+        cost, by_matrix = cost_of(2 * halfway - start)  # start · cayley(generator)
+        return cost, 2 * halves @ (halfway.T @ by_matrix @ inverse.T).ravel()
 
     def descend(xp: Any) -> Minimum:
         return minimise(
-            partial(objective, [uploaded(term, xp) for term in terms]),
+            partial(objective, MatrixCost([uploaded(term, xp) for term in terms])),
             np.zeros(len(generators)),
             iterations=iterations,
             first_step=lambda gradient: 0.25 * scale / float(np.linalg.norm(gradient)),

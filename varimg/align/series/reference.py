@@ -16,6 +16,8 @@ from varimg.align.workspace import Workspace
 from varimg.extract.edges import Outline
 from varimg.extract.volume import Volume
 from varimg.grid import Array, Image
+from varimg.kernels import selection
+from varimg.kernels.device import beside
 
 ITERATIONS, TOLERANCE = 25, 0.01
 PROBES = 3000  # particles on which the balance and the agreement are measured
@@ -44,7 +46,7 @@ class Reference:
         volume = Volume.of(image)
         self.image, self.space, self._outline = image, space, Outline.of(volume)
         side = Pyramid(volume, self._outline, space.from_fixed)
-        self._rungs = []
+        self._rungs: list[tuple[Comparison, Array, Array]] = []
         usable = [how for how in ladder if space.size >= LEAST_CELLS * how.scale]
         for how in usable or [replace(ladder[-1], scale=1)]:
             assert how.most_particles
@@ -52,11 +54,16 @@ class Reference:
             points = points[side.outline.contains(points)]
             self._rungs.append((how, points, own_edges(side.edges(how.scale, how.noise), points)))
 
+    @selection.attempted
     def match(self, image: Image, start: Array, along: Array | None = None) -> Pose:
-        """The best rigid motion before `start`; with eddy currents too, if they act `along`."""
-        side = Pyramid(Volume.of(image), self._outline, self.space.from_fixed)
-        matrix, space = start, self.space
-        for how, points, edges in self._rungs:
+        """The best rigid motion before `start`; with eddy currents too, if they act `along`.
+
+        Only this one volume goes to the device.
+        """
+        xp, matrix, space = selection.module(), start, self.space
+        side = Pyramid(Volume.of(image, xp), self._outline.on(xp), space.from_fixed)
+        for how, own_points, own in self._rungs:
+            points, edges = beside(side.volume.values, own_points), beside(side.volume.values, own)
             mix, moving = AngularMix(how.linear, how.binet, 1 / 3), side.edges(how.scale, how.noise)
             seen = edges_at(moving, affine_jets(matrix, points))
             term = EdgeTerm(points, weighted(edges, points, mix, seen), moving, mix)

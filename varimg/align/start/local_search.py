@@ -5,20 +5,19 @@ one. The search gives matches, not a map: a geodesic follows them, as a term on 
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from varimg import threads
-from varimg.align.channels import AngularMix, pooled
+from varimg.align.channels import AngularMix
 from varimg.align.descent.terms import PointTerm
 from varimg.align.workspace import Workspace
 from varimg.grid import Array, apply_affine
-from varimg.kernels import separable
+from varimg.kernels import selection, separable
 from varimg.kernels.blocks import SHIFTS, block_products
-from varimg.kernels.device import to_host
+from varimg.kernels.device import array_module, moved, to_host
 from varimg.kernels.lattice import Lattice, widen
-from varimg.kernels.selection import attempt
+from varimg.kernels.means import means
 
 CELLS = 48  # across the workspace, at most. The search reaches 7 cells, a seventh of that.
 LEAST_CELL = 2.0  # working voxels
@@ -48,6 +47,7 @@ def cell_of(space: Workspace) -> float:
     return max(space.size / CELLS, LEAST_CELL)
 
 
+@selection.attempted
 def search_locally(
     space: Workspace, points: Array, fixed: Array, moving: Array, sign: int
 ) -> Matches:
@@ -57,16 +57,12 @@ def search_locally(
     """
     n, cell = space.ndim, cell_of(space)
     lattice, mix = space.lattice(cell, 0.5), AngularMix(sign, 1, 1 / n)
-    ours, theirs = threads.each(lambda side: _cells(lattice, points, side, mix), (fixed, moving))
+    points, *sides = (moved(array, selection.module()) for array in (points, fixed, moving))
+    ours, theirs = selection.each(lambda side: _cells(lattice, points, side, mix), sides)
     if sign < 0:
         ours[:n] *= -1
-
-    def compare(xp: Any) -> Array:
-        products = block_products(xp.asarray(ours / BLOCK**n), xp.asarray(theirs), BLOCK)
-        shared = [separable.averaging(np.arange(k), k, SHARING) for k in products.shape[:n]]
-        return to_host(separable.apply(products, shared))
-
-    products = attempt(compare)
+    products = block_products(ours / BLOCK**n, theirs, BLOCK)
+    products = separable.apply(products, [means(0, 1, k, k, SHARING) for k in products.shape[:n]])
     displacements, confidence = _coupled(products)
     blocks = np.indices(products.shape[:n]).reshape(n, -1).T
     centres = lattice.origin[:n] + cell * (BLOCK * blocks + (BLOCK - 1) / 2)
@@ -79,12 +75,12 @@ def search_locally(
 
 def _cells(lattice: Lattice, points: Array, edges: Array, mix: AngularMix) -> Array:
     """The pooled channels (C, X, Y[, Z]), as soft unit vectors."""
-    channels = mix.channels(edges, lattice.ndim) * (edges[:, 3] * points[:, 3])
-    fields = np.moveaxis(pooled(lattice, points, channels), -1, 1)
-    fields = fields.reshape(-1, *lattice.shape[: lattice.ndim])[: len(channels)]
-    squares = np.einsum("c...,c...->...", fields, fields)
-    typical = np.median(squares[squares >= 1e-4 * squares.max()])
-    return fields / np.sqrt(squares + np.float32(FAINT * typical + 1e-30))
+    xp, n = array_module(points), lattice.ndim
+    fields = mix.pooled(lattice, points, edges, edges * points).transpose(0, 4, 1, 2, 3)
+    fields = fields.reshape(-1, *lattice.shape[:n])[: mix.mixing(n).shape[1]]
+    squares = (fields * fields).sum(axis=0)
+    typical = float(xp.median(squares[squares >= 1e-4 * squares.max()]))
+    return fields / xp.sqrt(squares + (FAINT * typical + 1e-30))
 
 
 def _coupled(products: Array) -> tuple[Array, Array]:
@@ -93,25 +89,24 @@ def _coupled(products: Array) -> tuple[Array, Array]:
     In turn, each block takes the displacement d with the best product less coupling · |d − u|², and
     u becomes the neighbours' mean d. The coupling grows until they agree.
     """
-    n = products.ndim // 2
+    xp, n = array_module(products), products.ndim // 2
     shape, table = (*products.shape[:n], 1)[:3], products.reshape(-1, len(SHIFTS) ** n)
     shifts = SHIFTS[np.indices(products.shape[n:]).reshape(n, -1)].astype(np.float32)
-    penalties = np.vstack([2 * shifts, -(shifts**2).sum(axis=0)])  # −|d − u|², from (u, 1)
+    penalties = xp.asarray(np.vstack([2 * shifts, -(shifts**2).sum(0)]))  # −|d − u|², from (u, 1)
     mean, smooth = table.mean(axis=1), np.zeros((len(table), n + 1), np.float32)
+    parts = threads.blocks(len(table), (2**17 if xp is np else 2**22) // table.shape[1])
     for coupling in COUPLINGS:
         smooth[:, n] = 1
-        pulls = smooth * np.float32(coupling)
+        pulls = xp.asarray(smooth * np.float32(coupling))
 
         def best_of(rows: slice, pulls: Array = pulls) -> Array:
             totals = pulls[rows] @ penalties
             totals += table[rows]
             return totals.argmax(axis=1)
 
-        best = np.concatenate(
-            threads.each(best_of, threads.blocks(len(table), 2**17 // table.shape[1]))
-        )
-        confidence = (table[np.arange(len(table)), best] - mean).clip(0) ** 2
-        votes = np.vstack([shifts[:, best] * confidence, confidence]).T
+        best = xp.concatenate(selection.each(best_of, parts))
+        confidence = to_host(table[xp.arange(len(table)), best] - mean).clip(0) ** 2
+        votes = np.vstack([shifts[:, to_host(best)] * confidence, confidence]).T
         smooth = separable.blur(votes.reshape(*shape, n + 1), SMOOTHING).reshape(-1, n + 1)
         smooth[:, :n] /= smooth[:, n:] + 1e-6
     return smooth[:, :n], confidence

@@ -8,11 +8,12 @@ import numpy as np
 
 from varimg.align.descent import linear
 from varimg.align.descent.terms import ChannelTerm
-from varimg.align.start.detail import Detail, turning
+from varimg.align.start.detail import Detail, cells_of, turning
 from varimg.align.start.poses import zoom
 from varimg.align.start.shifts import SMALL_OVERLAP
 from varimg.align.workspace import Workspace
 from varimg.grid import Array
+from varimg.kernels.device import array_module, to_host
 from varimg.kernels.lattice import Lattice, spread, widen
 
 GAIN = 30.0  # |b − GAIN · a|² is −2 GAIN ⟨a, b⟩ and a constant, but for a share of 1 / GAIN
@@ -49,7 +50,8 @@ class Roles:
 class Match:
     """Both sides' cells under a `matrix` (4, 4) from fixed to moving, so many `across` the view.
 
-    Further evidence follows its `leader` in which side is the view.
+    Further evidence follows its `leader` in which side is the view. `a` and `b` (C + 1, N) are
+    the view's and the scene's channels at the view's `points`, in its axes, and their energies.
     """
 
     def __init__(
@@ -65,34 +67,29 @@ class Match:
         roles = Roles.of(fixed, moving, zoom(matrix[:n, :n]), swapped)
         self.roles: Roles = roles
         self.cell, self.to_scene = roles.cell(across), roles.directed(matrix)
-        self.view = roles.view.cells(self.cell)
-        self.scene = roles.scene.cells(self.cell * roles.zoom)
-        self.points, channels = self.view.nodes
-        self.a = channels @ turning(self.to_scene[:n, :n]).T
-        self.b = self.scene.at(
-            self.points @ (self.scene.to_index @ self.to_scene).T.astype(np.float32)
-        )
-        products = np.einsum("nc,nc->c", self.a, self.b)
-        self.signed, self.unsigned = float(products[:n].sum()), max(float(products[n:].sum()), 1e-9)
+        self.view, self.scene = cells_of(roles.view, roles.scene, self.cell, roles.zoom)
+        (self.points, self.a), self.turn = self.view.nodes, turning(self.to_scene[:n, :n])
+        self.b = self.scene.seen(self.points, self.to_scene[None], self.turn.T[None])[0]
+        products = to_host(self.a @ self.b.T).diagonal().tolist()
+        self.signed, self.unsigned = sum(products[:n]), max(sum(products[n:-1]), 1e-9)
+        self._energies = products[-1]
 
     def strength(self) -> tuple[float, float]:
         """The inner product in standard deviations of chance, z; and as a cosine."""
-        aa, bb = (np.einsum("nc,nc->n", side, side) for side in (self.a, self.b))
-        product, own = math.hypot(self.signed, self.unsigned), float(aa.sum())
-        variance = float(aa @ bb) + SMALL_OVERLAP * self.scene.typical_energy * own
-        norms = own * max(float(bb.sum()), self.scene.typical_energy * len(bb) / 2)
+        product, count = math.hypot(self.signed, self.unsigned), len(self.points)
+        own, typical = self.view.typical_energy * count, self.scene.typical_energy
+        variance = self._energies + SMALL_OVERLAP * typical * own
+        norms = own * max(float(self.b[-1].sum()), typical * count / 2)
         return product / math.sqrt(variance + 1e-12), product / math.sqrt(norms + 1e-12)
 
     def local_cosines(self, quantiles: tuple[float, ...]) -> list[float]:
         """Quantiles of the cosine over patches of some tens of cells, weighed by their detail."""
-        n, a = self.ndim, self.a.copy()
-        a[:, :n] *= math.copysign(1, self.signed)
-        products = [
-            np.einsum("nc,nc->n", *pair) for pair in ((a, self.b), (a, a), (self.b, self.b))
-        ]
+        n, each = self.ndim, self.a * self.b
+        shared = math.copysign(1, self.signed) * each[:n].sum(axis=0) + each[n:-1].sum(axis=0)
+        products = widen(array_module(each).stack([shared, self.a[-1], self.b[-1]]).T)
         box = self.roles.view.corners[:, :n]
         patches = Lattice.covering(box.min(axis=0), box.max(axis=0), PATCH[n] * self.cell)
-        ab, aa, bb, _ = spread(patches, self.points, widen(np.transpose(products))).reshape(-1, 4).T
+        ab, aa, bb, _ = to_host(spread(patches, self.points, products)).reshape(-1, 4).T
         detail = np.sqrt(aa * bb) + 1e-20
         order = np.argsort(ab / detail)
         shares = detail[order].cumsum() / detail.sum()
@@ -123,8 +120,11 @@ class Match:
         n, both = self.ndim, math.hypot(self.signed, self.unsigned)
         # Each kind of channel counts by how well it agrees, and the signed ones with their sign.
         weights = [self.signed / both] * n + [max(self.unsigned / both, 0.5)] * (3 * n - 4)
-        wanted = (self.a * np.array(weights, np.float32) * GAIN).reshape(-1, n - 1, 4)
-        points = self.points @ space.from_fixed.T.astype(np.float32)
+        mixing = (self.turn.T * weights * GAIN).reshape(-1, n - 1, 4).swapaxes(0, 1)
+        xp = array_module(self.points)
+        wanted, points = (
+            xp.ascontiguousarray(rows @ xp.asarray(matrix.astype(np.float32, order="C")))
+            for rows, matrix in ((self.a[:-1].T, mixing), (self.points, space.from_fixed.T))
+        )
         points[:, 3] = weight
-        wanted = np.ascontiguousarray(wanted.swapaxes(0, 1))
         return ChannelTerm(points, wanted, self.scene.values, self.scene.to_index)

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from varimg.align.start.match import Match
 from varimg.align.start.search import CERTAIN, LEAST_Z, REFINED, Candidate, Search
 from varimg.align.workspace import Workspace
 from varimg.grid import Array
+from varimg.kernels import selection
 from varimg.maps.base import AffineMap
 
 KEPT = 0.85  # of the detail's z, which any later change of the matrix must keep
@@ -41,6 +41,7 @@ class Placing:
         mirrors: bool,
     ) -> None:
         self.space, self._stated = space, space.enter(initial) if initial else np.eye(4)
+        selection.expect(float(np.prod(2 * space.half + 1)))
         first, *further = (offered[0] for offered in details if offered)
         self.search = Search(*first, motion, space.voxel, tuple(further))
         if initial:
@@ -69,21 +70,23 @@ class Placing:
         fitted = self.search.judged(anchors.matrix, anchors.matrix)
         return max(allowed, key=lambda candidate: candidate.z, default=fitted)
 
-    @cached_property
     def _match(self) -> Match:
         search, across = self.search, REFINED[self.space.ndim][-1]
         pairs = (search.fixed, search.moving), *search.further
         matches = [Match(*pair, self.best.matrix, across) for pair in pairs]
         return max(matches, key=Match.strength) if search.further else matches[0]
 
+    @selection.attempted
     def sign(self) -> int:
         """1 or −1 if the detail's signed channels agree well that way, and else 0."""
-        ratio = self._match.signed / self._match.unsigned
+        match = self._match()
+        ratio = match.signed / match.unsigned
         return int(np.sign(ratio)) if abs(ratio) > SIGNED else 0
 
+    @selection.attempted
     def is_patchy(self) -> bool:
         """Whether some parts match as only one subject's do, while others hardly match at all."""
-        worst, best = self._match.local_cosines((0.1, 0.9))
+        worst, best = self._match().local_cosines((0.1, 0.9))
         return best > MATCHED and worst < UNMATCHED
 
     def bears(self, refined: AffineMap) -> bool:

@@ -12,12 +12,10 @@ USUAL_ZOOM = 2.5  # two subjects are not expected to differ by more
 STEP = 6.5  # over the cells across: the radians between poses. The nearest is then a cell off.
 
 
-def angle(linear: Array) -> float:
-    """By how much a matrix (n, n) turns, in radians. A mirror counts as half a turn."""
-    left, _, right = np.linalg.svd(linear)
-    if np.linalg.det(linear) < 0:
-        return math.pi
-    return float(np.arccos(np.clip((np.trace(left @ right) + 2 - len(linear)) / 2, -1, 1)))
+def angles(turns: Array) -> Array:
+    """Of orthogonal matrices (P, n, n), in radians. A mirror counts as half a turn."""
+    cosines = (np.trace(turns, axis1=1, axis2=2) + 2 - turns.shape[1]) / 2
+    return np.where(np.linalg.det(turns) < 0, math.pi, np.arccos(cosines.clip(-1, 1)))
 
 
 def zoom(linear: Array) -> float:
@@ -53,13 +51,13 @@ def turns(ndim: int, across: int) -> Array:
     step = STEP / across
     if ndim == 2:
         count = 4 * math.ceil(math.pi / 2 / step)
-        angles = 2 * np.pi * np.arange(count) / count
-        cos, sin = np.cos(angles), np.sin(angles)
+        circle = 2 * np.pi * np.arange(count) / count
+        cos, sin = np.cos(circle), np.sin(circle)
         return np.stack([cos, -sin, sin, cos], axis=1).reshape(-1, 2, 2)
     # Rotation vectors on a body-centred cubic lattice, about each of the cube's 24 own rotations:
     # those are what a wrong header, or a subject laid another way, gives exactly.
     most = math.ceil(1.1 / step)
-    halves = np.array(list(product(range(-2 * most, 2 * most + 1), repeat=3)))
+    halves = np.indices([4 * most + 1] * 3).reshape(3, -1).T - 2 * most
     vectors = step / 2 * halves[(halves % 2 == halves[:, :1] % 2).all(axis=1)]
     lengths = np.linalg.norm(vectors, axis=1)
     near = _rotations(vectors[np.argsort(lengths, kind="stable")[: np.sum(lengths < 1.2)]])
@@ -74,6 +72,6 @@ def turns(ndim: int, across: int) -> Array:
 
 def _rotations(vectors: Array) -> Array:
     """Rodrigues' formula, for rotation vectors (P, 3)."""
-    angles = np.linalg.norm(vectors, axis=1)[:, None, None] / np.pi
+    halves = np.linalg.norm(vectors, axis=1)[:, None, None] / np.pi
     skew = np.cross(np.eye(3), vectors[:, None])
-    return np.eye(3) + np.sinc(angles) * skew + np.sinc(angles / 2) ** 2 / 2 * skew @ skew
+    return np.eye(3) + np.sinc(halves) * skew + np.sinc(halves / 2) ** 2 / 2 * skew @ skew

@@ -82,6 +82,7 @@ class Search:
     def ndim(self) -> int:
         return self.fixed.ndim
 
+    @selection.attempted
     def near(self, initial: Array) -> Candidate:
         """`initial`, or the best that refining it gives, whether on coarse cells first or not."""
         ladder = (SEARCHED_WIDELY[self.ndim] // 2, *REFINED[self.ndim])
@@ -96,6 +97,7 @@ class Search:
         best = max(found, key=_score)
         return replace(best, stands_out=best.z > LEAST_Z)
 
+    @selection.attempted
     def anywhere(self, *, mirrors: bool) -> Candidate:
         """The best of all placements. The headers' own is a candidate to the end."""
         headers = np.eye(4)
@@ -129,12 +131,14 @@ class Search:
         rivals = (c for c in ranked[1:] if self._apart(best.matrix, c.matrix) > ELSEWHERE)
         return all(best.score > rival.score + LEAST_Z for rival in rivals)
 
+    @selection.attempted
     def judged(self, matrix: Array, expected: Array, across: int | None = None) -> Candidate:
         """On the finest cells, unless told otherwise. The prior is highest at `expected`."""
         matches = self._matches(matrix, across or REFINED[self.ndim][-1])
         zs, cosines = zip(*(match.strength() for match in matches), strict=True)
         z, cosine = math.hypot(*zs), max(cosines)
-        return Candidate(matrix, z, cosine, z * self._prior(np.linalg.solve(expected, matrix)))
+        (prior,) = self._priors(np.linalg.solve(expected, matrix)[None])
+        return Candidate(matrix, z, cosine, z * prior)
 
     def _matches(self, matrix: Array, across: int) -> list[Match]:
         first = Match(self.fixed, self.moving, matrix, across)
@@ -146,10 +150,9 @@ class Search:
         tens = 10.0 ** round(math.log10(ratio))
         stated = (1.0,) if tens == 1 else (1.0, tens)
         across, wide = SEARCHED[n], SEARCHED_WIDELY[n]
-        likely, every = poses.likely(n, across), poses.turns(n, wide)
-        if mirrors:
-            likely = every = poses.with_mirrors(every)
+        likely = poses.with_mirrors(poses.turns(n, wide)) if mirrors else poses.likely(n, across)
         yield Round(likely, stated, across, n == 2)
+        every = likely if mirrors else poses.turns(n, wide)
         if n == 3:
             yield Round(every, stated[-1:], wide, True)
         if self.motion != "rigid":
@@ -175,7 +178,8 @@ class Search:
             for z, matrix in shifts:
                 found.append(Candidate(roles.directed(matrix), z))
         best = sorted(found, key=lambda candidate: -candidate.z)[: 20 * FIELD]
-        return [replace(c, score=c.z * self._prior(c.matrix)) for c in best]
+        priors = self._priors(np.reshape([c.matrix for c in best], (-1, 4, 4)))
+        return [replace(c, score=c.z * prior) for c, prior in zip(best, priors, strict=True)]
 
     def _contest(self, candidates: list[Candidate], count: int) -> list[Candidate]:
         """Refine them on each size of cell in turn, and keep half as many each time."""
@@ -209,12 +213,13 @@ class Search:
         misses = points @ (roles.directed(first) - roles.directed(second)).T
         return math.sqrt(np.mean(misses**2) * 4) / (roles.zoom * roles.cell(REFINED[self.ndim][0]))
 
-    def _prior(self, matrix: Array) -> float:
-        linear = self._linear(matrix)
-        logs = np.log(np.linalg.svd(linear)[1] + 1e-30)
-        cost = TURN_PRIOR[self.ndim] * poses.angle(linear) + STRETCH_PRIOR * logs.var() * self.ndim
-        cost += ZOOM_PRIOR[self.ndim] * min(abs(logs.mean()), math.log(2))
-        return math.exp(-cost) * (MIRROR_PRIOR if np.linalg.det(linear) < 0 else 1)
+    def _priors(self, matrices: Array) -> list[float]:
+        n = self.ndim
+        left, stretches, right = np.linalg.svd(matrices[:, :n, :n])
+        logs, turns = np.log(stretches + 1e-30), left @ right
+        costs = TURN_PRIOR[n] * poses.angles(turns) + STRETCH_PRIOR * logs.var(axis=1) * n
+        costs += ZOOM_PRIOR[n] * np.minimum(np.abs(logs.mean(axis=1)), math.log(2))
+        return (np.exp(-costs) * np.where(np.linalg.det(turns) < 0, MIRROR_PRIOR, 1)).tolist()
 
     def _linear(self, matrix: Array) -> Array:
         return matrix[: self.ndim, : self.ndim]

@@ -1,15 +1,19 @@
 """Try every shift of one side's detail over the other's, by Fourier transform."""
 
+import math
+
 import numpy as np
 
 from varimg import threads
-from varimg.align.start.detail import Detail, turning
+from varimg.align.start.detail import Detail, cells_of, turning
 from varimg.grid import Array
-from varimg.kernels import fourier
-from varimg.kernels.lattice import widen
+from varimg.kernels import fourier, selection
+from varimg.kernels.device import array_module, to_host
+from varimg.kernels.lattice import Lattice
 
 SMALL_OVERLAP = 0.1  # of a full overlap's variance is added, or a corner would match by chance
 BATCH = 60_000  # cells that are transformed at a time
+GPU_BATCH = 1_000_000
 
 
 def best_shifts(
@@ -21,71 +25,57 @@ def best_shifts(
     """
     n = view.ndim
     zoom = abs(np.linalg.det(poses[0])) ** (1 / n)
-    ours, theirs = view.cells(cell), scene.cells(cell * zoom)
+    ours, theirs = cells_of(view, scene, cell, zoom)
+    xp = array_module(ours.values)
     # The view is sampled on a patch of the scene's grid that holds it in every pose.
     to_steps = theirs.to_index[:n, :n] @ poses
     reach = np.abs(to_steps @ view.sides[:, :n].T) / 2
     half = np.minimum(reach.sum(axis=2), np.linalg.norm(reach, axis=2) * 1.1).max(axis=0)
     patch = tuple(np.rint(2 * half + 1).astype(int).tolist())
-    offsets = np.indices(patch).reshape(n, -1).T - (np.array(patch) - 1) / 2
-    offsets = widen(
-        np.column_stack([offsets, np.zeros((len(offsets), 3 - n)), np.ones(len(offsets))])
-    )
+    x, y, z = (*patch, 1)[:3]
+    offsets, turns = Lattice((x, y, z), 1.0).nodes(xp), turning(poses)
+    places = np.tile(np.eye(4), (len(poses), 1, 1))
+    places[:, :n, :n], places[:, :3, 3] = np.linalg.inv(to_steps), view.centre
 
-    whole = np.array(theirs.lattice.shape[:n])
-    seen = theirs.at(theirs.lattice.nodes()).T.reshape(-1, *whole)[:, *[slice(2, -2)] * n]
+    seen = theirs.smoothed.reshape(-1, *theirs.lattice.shape[:n])[:, *[slice(2, -2)] * n]
     # Shifts are read modulo the period, which keeps apart all with the view's centre in the scene.
     period = tuple(max(a, b + (a + 1) // 2) for a, b in zip(patch, seen.shape[1:], strict=True))
-    wanted = fourier.forward(_with_energy(seen[None]), period)
+    wanted = fourier.forward(xp.ascontiguousarray(seen), period).conj()
 
-    def search(batch: slice) -> list[tuple[float, Array]]:
-        patches = []
-        for pose, steps in zip(poses[batch], to_steps[batch], strict=True):
-            place = np.eye(4)
-            place[:n, :n], place[:3, 3] = np.linalg.inv(steps), view.centre
-            indices = offsets @ (ours.to_index @ place).T.astype(np.float32)
-            patches.append(turning(pose) @ ours.at(indices).T)
-        spectra = fourier.forward(
-            _with_energy(np.reshape(patches, (len(patches), -1, *patch))), period
-        )
-        products = np.multiply(np.conjugate(spectra, out=spectra), wanted, out=spectra)
-        sums = np.stack([products[:, :n].sum(1), products[:, n:-1].sum(1), products[:, -1]])
-        found = []
-        for pose, (signed, unsigned, variance) in zip(
-            poses[batch], fourier.backward(sums, period).swapaxes(0, 1), strict=True
-        ):
-            floor = SMALL_OVERLAP * variance.max() + 1e-12
-            z = np.sqrt((signed**2 + unsigned.clip(0) ** 2) / (np.abs(variance) + floor))
-            for peak, height in _peaks(z, count):
-                middle = (np.array(seen.shape[1:]) - patch) / 2
-                shift = peak - period * np.rint((peak - middle) / period)
-                centre = theirs.affine[:n, :n] @ (shift + 2 + (np.array(patch) - 1) / 2)
-                matrix = np.eye(4)
-                matrix[:n, :n] = pose
-                matrix[:n, 3] = centre + theirs.affine[:n, 3] - pose @ view.centre[:n]
-                found.append((height, matrix))
-        return found
+    def search(batch: slice) -> tuple[Array, Array]:
+        patches = ours.seen(offsets, places[batch], turns[batch])
+        products = fourier.forward(patches.reshape(*patches.shape[:2], *patch), period)
+        products *= wanted
+        sums = [products[:, :n].sum(axis=1), products[:, n:-1].sum(axis=1), products[:, -1]]
+        found = fourier.backward(xp.stack(sums), period)
+        signed, unsigned, variance = found.reshape(3, len(patches), -1)
+        signed *= signed
+        signed += unsigned.clip(0, None) ** 2
+        signed /= abs(variance) + (SMALL_OVERLAP * variance.max(axis=1)[:, None] + 1e-12)
+        return _peaks(signed, period, count)
 
-    batches = threads.blocks(len(poses), max(BATCH // int(np.prod(period)), 1))
-    return [start for found in threads.each(search, batches) for start in found]
+    size = max((BATCH if xp is np else GPU_BATCH) // math.prod(period), 1)
+    found = selection.each(search, threads.blocks(len(poses), size))
+    peaks, squares = map(np.concatenate, zip(*found, strict=True))
+    # The scene's spectrum was conjugated, and not each of the view's. That reverses the shifts.
+    shifts = -np.transpose(np.unravel_index(peaks, period))
+    shifts = shifts - period * np.rint((shifts - np.subtract(seen.shape[1:], patch) / 2) / period)
+    centres = (shifts + 2 + (np.array(patch) - 1) / 2) @ theirs.affine[:n, :n].T
+    matrices = np.tile(np.eye(4), (len(peaks), 1, 1))
+    matrices[:, :n, :n] = np.repeat(poses, count, axis=0)
+    matrices[:, :n, 3] = centres + theirs.affine[:n, 3] - matrices[:, :n, :n] @ view.centre[:n]
+    return list(zip(np.sqrt(squares).tolist(), matrices, strict=True))
 
 
-def _with_energy(channels: Array) -> Array:
-    """(P, C, ...) with one more channel: the sum of the others' squares."""
-    energy = np.einsum("pc...,pc...->p...", channels, channels)
-    return np.concatenate([channels, energy[:, None]], axis=1)
-
-
-def _peaks(z: Array, count: int) -> list[tuple[Array, float]]:
-    """The places and heights of the highest values that are more than 2 cells apart."""
-    peaks = []
-    for left in range(count, 0, -1):
-        peak = np.unravel_index(z.argmax(), z.shape)
-        peaks.append((np.array(peak, float), float(z[peak])))
-        if left > 1:
-            z[
-                np.ix_(
-                    *((k + np.arange(-2, 3)) % size for k, size in zip(peak, z.shape, strict=True))
-                )
-            ] = 0
-    return peaks
+def _peaks(rows: Array, period: tuple[int, ...], count: int) -> tuple[Array, Array]:
+    """The indices and heights of each row's highest values that are more than 2 cells apart."""
+    if count == 1:
+        return to_host(rows.argmax(axis=1)), to_host(rows.max(axis=1))
+    peaks, heights = [], []
+    for row in to_host(rows):
+        for _ in range(count):
+            peaks.append(row.argmax())
+            heights.append(row[peaks[-1]])
+            place = zip(np.unravel_index(peaks[-1], period), period, strict=True)
+            row.reshape(period)[np.ix_(*((k + np.arange(-2, 3)) % size for k, size in place))] = 0
+    return np.array(peaks), np.array(heights)

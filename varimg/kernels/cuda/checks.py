@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from varimg.grid import Array
-from varimg.kernels import blocks, costs, cubic, lattice, pairs, resample, separable
+from varimg.kernels import blocks, costs, cubic, edges, lattice, pairs, resample, separable
 from varimg.kernels.device import to_host
 from varimg.kernels.fibres import fibre_cost
 
@@ -27,11 +27,12 @@ def checks(count: int, ndim: int) -> dict[str, Check]:
         **_of_pairs(random, count, ndim, np.float32),
         **_of_pairs(random, count, ndim, np.float64),
         **_of_volumes(random, count, ndim),
+        **_of_edges(random, count, ndim),
     }
 
 
 def results(check: Check, xp: Any) -> list[Array]:
-    return [to_host(result) for result in check(lambda array: xp.asarray(array.copy()))]
+    return [1 * to_host(result) for result in check(lambda array: xp.asarray(array.copy()))]
 
 
 def discrepancy(check: Check, xp: Any) -> float:
@@ -168,4 +169,36 @@ def _of_volumes(random: Random, count: int, ndim: int) -> dict[str, Check]:
         "linear endless": lambda on: (resample.linear(on(volumes), on(indices), outside=None),),
         "cubic": lambda on: (cubic.cubic(on(spline), on(places)),),
         "vote": lambda on: (resample.vote(on(labels), on(indices)),),
+    }
+
+
+def _of_edges(random: Random, count: int, ndim: int) -> dict[str, Check]:
+    grid = lattice.Lattice((7, 5, 6 if ndim == 3 else 1), 1.5, (0.3, -0.2, 0.0))
+    greys, levels = random(2, *grid.shape)
+    share = random(*(length + 2 for length in grid.shape[:ndim]))
+    fields, jets = random(ndim - 1, *grid.shape, 4), random(count, 4, 4)
+    points, a, b = random(3, count, 4)
+    points *= 3 * (np.arange(4) < ndim)
+    points[:, : ndim - 1] = points[np.arange(count) // 5, : ndim - 1]  # in rows of five
+    to_index = np.stack([grid.to_index, grid.to_index + 0.1 * np.eye(4, k=1)])
+    turns, mixing, matrix = random(2, *[4 * ndim - 4] * 2), random(9, 4 * ndim - 3), random(3, 3)
+    mask = greys > -0.7
+    return {
+        "gradient_rows": lambda on: (edges.gradient_rows(on(greys), None, matrix, ndim, 0),),
+        "gradient_rows masked": lambda on: (
+            edges.gradient_rows(on(greys), on(share), matrix, ndim, 1, 2),
+        ),
+        "soft_edges": lambda on: (edges.soft_edges(on(fields[0]), to_index[1], on(jets), 0.7),),
+        "soft_edges points": lambda on: (edges.soft_edges(on(fields[0]), to_index[1], on(points)),),
+        "edge_products": lambda on: (edges.edge_products(on(a), on(b)),),
+        "squares": lambda on: (edges.squares(on(fields), edges.GRADIENT),),
+        "spread_channels": lambda on: (
+            edges.spread_channels(grid, on(points), on(a), on(b), mixing),
+        ),
+        "detail_channels": lambda on: (
+            edges.detail_channels(on(fields[0]), on(levels), on(greys), ndim),
+        ),
+        "turned_cells": lambda on: (edges.turned_cells(on(fields), to_index, turns, on(points)),),
+        "runs_from_ends": lambda on: (edges.from_faces(on(mask), ndim),),
+        "look_up": lambda on: (edges.look_up(on(mask), to_index[1], on(points)),),
     }

@@ -21,6 +21,7 @@ _FILES = (
     "blocks",
     "signal",
     "cubic",
+    "edges",
 )
 _KERNEL = re.compile(r"^KERNEL\(([\w *]+)\) (\w+)\(([^)]*)\)", re.MULTILINE)
 _PARAMETER = re.compile(r"(\w+)(?:<(\w+)>)? (\w+)(?: /\* ([\w ]+) \*/)?")
@@ -75,9 +76,10 @@ def variants() -> list[tuple[str, str]]:
 
 def code(file: str, real: str) -> str:
     """One file with the headers and the CPU loops' constants. It needs no toolkit header."""
-    from varimg.kernels.cpu import costs, fibres, signal
+    from varimg.kernels.cpu import costs, edges, fibres, signal
 
-    twin = {"costs": vars(costs), "fibres": vars(fibres), "signal": vars(signal)}.get(file, {})
+    twins = {"costs": costs, "edges": edges, "fibres": fibres, "signal": signal}
+    twin = vars(twins[file]) if file in twins else {}
     lines = [f"using Real = {real};", *(f"#define {k} {v}" for k, v in SIZES.items())]
     lines += [f"#define {k} {float(v)!r}f" for k, v in twin.items() if isinstance(v, np.float32)]
     for name in ("common.cuh", "spline.cuh", f"{file}.cu"):

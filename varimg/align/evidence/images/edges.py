@@ -2,18 +2,18 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from varimg import threads
-from varimg.align.channels import AngularMix
+from varimg.align.channels import AngularMix, Products
 from varimg.align.descent.terms import Term
-from varimg.align.evidence.base import IDENTITY, PROBES, Evidence, MapSoFar
+from varimg.align.evidence.base import IDENTITY, PROBES, Evidence, JetsAt, MapSoFar
 from varimg.align.evidence.images.detail import edge_detail
-from varimg.align.evidence.images.frames import framed_sides
+from varimg.align.evidence.images.frames import SIDES, framed_sides
 from varimg.align.evidence.images.pyramid import ImagePair
-from varimg.align.evidence.images.terms import EdgeTerm, edges_at, own_edges, pooled_term, weighted
+from varimg.align.evidence.images.terms import EdgeTerm, pooled_term, weighted
 from varimg.align.particles import particles, particles_at_most
 from varimg.align.stage import Agreement, Comparison
 from varimg.align.start.detail import Detail
@@ -21,32 +21,73 @@ from varimg.align.start.search import Candidate
 from varimg.align.workspace import Workspace
 from varimg.extract.edges import EdgeField
 from varimg.grid import Array
+from varimg.kernels import selection
+from varimg.kernels.device import array_module
+from varimg.kernels.edges import soft_edges
 
 FINEST_NOISE = 0.7  # as `Comparison.noise`, where the finest edges are only looked at
+BLOCK = 1 << 15  # particles whose jets stay in the cache
 
 
 class EdgeFields:
-    """Both images' edges at any scale. Those seen through the latest matrix are kept."""
+    """Both images' edges at any scale, on one device.
+
+    A field is kept with the noise that it was made for. Edges for another are read with a gain.
+    """
 
     def __init__(self, pair: ImagePair) -> None:
-        self._pair, self._matrix = pair, IDENTITY
-        self._kept: dict[float, tuple[float, EdgeField, EdgeField]] = {}
+        self.pair, self._matrix = pair, IDENTITY
+        self._kept: dict[tuple[str, float], tuple[float, EdgeField]] = {}
 
-    def at(self, scale: float, noise: float, matrix: Array) -> tuple[EdgeField, EdgeField]:
-        """They hold until the next call, which may amplify them in place."""
+    def prepare(self, scale: float, noise: float, matrix: Array) -> None:
+        """Make both sides' fields. The moving one is seen through `matrix` from here on."""
         if not np.array_equal(matrix, self._matrix):
-            self._kept, self._matrix = {}, matrix
-        if scale in self._kept:
-            before, fixed, moving = self._kept[scale]
-            if before != noise:
-                fixed.amplify(before / noise)
-                moving.amplify(before / noise)
-        else:
-            moving = self._pair.moving.edges(scale, noise)
-            moving = moving if matrix is IDENTITY else moving.seen_through(matrix)
-            fixed = self._pair.fixed.edges(scale, noise)
-        self._kept[scale] = noise, fixed, moving
+            self._kept = {key: kept for key, kept in self._kept.items() if key[0] == "fixed"}
+            self._matrix = matrix
+
+        def make(side: str) -> None:
+            through = matrix if side == "moving" else IDENTITY
+            self._kept[side, scale] = noise, getattr(self.pair, side).edges(scale, noise, through)
+
+        selection.each(make, [side for side in SIDES if (side, scale) not in self._kept])
+
+    def moving(self, scale: float, noise: float) -> EdgeField:
+        """It holds until the next call, which may amplify it in place."""
+        before, field = self._kept["moving", scale]
+        if before != noise:
+            field.amplify(before / noise)
+            self._kept["moving", scale] = noise, field
+        return field
+
+    def read(self, side: str, scale: float, noise: float, places: Array) -> Array:
+        """One side's soft unit edges (N, 4) at points, or under a map's jets."""
+        before, field = self._kept[side, scale]
+        return soft_edges(field.values, field.to_index, places, before / noise)
+
+    def compared(
+        self, scale: float, noise: float, points: Array, jets_at: JetsAt, mix: AngularMix
+    ) -> tuple[Array, Array]:
+        """The `weighted` fixed edges at the points, and the moving ones under a map."""
+
+        def both(some: Array) -> tuple[Array, Array]:
+            seen = self.read("moving", scale, noise, jets_at(some))
+            return weighted(self.read("fixed", scale, noise, some), some, mix, seen), seen
+
+        if array_module(points) is not np:
+            return both(points)
+        fixed, moving = np.empty_like(points), np.empty_like(points)
+
+        def fill(block: slice) -> None:
+            fixed[block], moving[block] = both(points[block])
+
+        threads.each(fill, threads.blocks(len(points), BLOCK))
         return fixed, moving
+
+    @cached_property
+    def probes(self) -> tuple[Array, Array]:
+        """The points on which every agreement is measured, and the finest fixed edges there."""
+        points = particles_at_most(self.pair.space, self.pair.fixed.outline, 1, PROBES)
+        return points, self.read("fixed", 1, FINEST_NOISE, points)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,56 +99,70 @@ class Edges(Evidence):
     frames: tuple[str, ...] = ()
 
     @cached_property
-    def _fields(self) -> EdgeFields:
-        return EdgeFields(self.pair)
+    def _by_device(self) -> dict[Any, EdgeFields]:
+        return {}
 
+    def _fields(self, scale: float, noise: float, so_far: MapSoFar) -> EdgeFields:
+        """On the host, where the particles are placed. They stay from one stage to the next."""
+        if (xp := np) not in self._by_device:
+            self._by_device.clear()
+            self._by_device[xp] = EdgeFields(self.pair.on(xp))
+        self._by_device[xp].prepare(scale, noise, so_far.matrix)
+        return self._by_device[xp]
+
+    @selection.attempted
     def terms(self, how: Comparison, so_far: MapSoFar, weight: float) -> list[Term]:
-        space, outline = self.space, self.pair.fixed.outline
+        fields = self._fields(how.edge_scale, how.noise, so_far)
+        space, outline = self.space, fields.pair.fixed.outline
         if how.most_particles:
             points = particles_at_most(space, outline, how.scale, how.most_particles)
         else:
             density = how.density * (4 - space.ndim)
             points = particles(space, outline, 2 * how.edge_scale, density, turn=so_far.turn)
         mix = AngularMix(how.linear, how.binet, how.traceless / space.ndim)
-        fixed, moving = self._fields.at(how.edge_scale, how.noise, so_far.matrix)
-        jets = so_far.jets(points)
-        seen = edges_at(moving, jets)
-        edges = weighted(own_edges(fixed, points), points, mix, seen)
+        edges, seen = fields.compared(how.edge_scale, how.noise, points, so_far.jets, mix)
         if how.pooled:
             return [pooled_term(space.lattice(how.scale), points, edges, seen, mix, weight)]
         if weight != 1:
             edges[:, 3] *= weight
-        term = EdgeTerm(points, edges, moving, mix, volume_stiffness=how.volume_stiffness)
-        return [term.balanced(jets) if how.balanced else term]
+        own = Products.of(edges, seen).balance(mix) if how.balanced else 1.0
+        moving = fields.moving(how.edge_scale, how.noise)
+        return [EdgeTerm(points, edges, moving, mix, own, how.volume_stiffness)]
 
     def holds_volume(self, how: Comparison) -> bool:
         return not how.pooled
 
+    @selection.attempted
     def agreement(self, so_far: MapSoFar) -> Agreement:
-        fixed, moving = self._fields.at(1, FINEST_NOISE, so_far.matrix)
-        points = particles_at_most(self.space, self.pair.fixed.outline, 1, PROBES)
-        jets = so_far.jets(points)
-        mixes = AngularMix(1, 0, 0), AngularMix(0, 1, 1 / self.space.ndim)
-        edges = weighted(own_edges(fixed, points), points, mixes[0], edges_at(moving, jets))
-        return Agreement(*(EdgeTerm(points, edges, moving, mix).correlation(jets) for mix in mixes))
+        fields = self._fields(1, FINEST_NOISE, so_far)
+        points, edges = fields.probes
+        seen = fields.read("moving", 1, FINEST_NOISE, so_far.jets(points))
+        signed, unsigned = AngularMix(1, 0, 0), AngularMix(0, 1, 1 / self.space.ndim)
+        products = Products.of(weighted(edges, points, signed, seen), seen)
+        return Agreement(products.cosine(signed), products.cosine(unsigned))
 
     def in_space(self, space: Workspace) -> Self:
         return replace(self, space=space, pair=self.pair.in_space(space))
 
     def details(self) -> list[tuple[Detail, Detail]]:
-        threads.each(lambda side: side.blank, (self.pair.fixed, self.pair.moving))
         return [(edge_detail(self.pair.fixed), edge_detail(self.pair.moving))]
 
+    @selection.attempted
     def directions(self, cell: float, so_far: MapSoFar) -> tuple[Array, Array, Array]:
-        fixed, moving = self._fields.at(1, FINEST_NOISE, so_far.matrix)
+        fields = self._fields(1, FINEST_NOISE, so_far)
         side = cell if self.space.ndim == 3 else 2
-        points = particles(self.space, self.pair.fixed.outline, side, 4)
-        return points, own_edges(fixed, points), edges_at(moving, so_far.jets(points))
+        points = particles(self.space, fields.pair.fixed.outline, side, 4)
+        fixed = fields.read("fixed", 1, FINEST_NOISE, points)
+        return points, fixed, fields.read("moving", 1, FINEST_NOISE, so_far.jets(points))
 
+    @selection.attempted
     def settled(self, start: Candidate) -> Self:
-        frames = framed_sides(self.pair, start)
-        sides = {side: getattr(self.pair, side).without_blank() for side in frames}
-        return replace(self, pair=replace(self.pair, **sides), frames=frames)
+        pair = self.pair.on(selection.module())
+        frames = framed_sides(pair, start)
+        sides = selection.each(lambda side: getattr(pair, side).without_blank(), frames)
+        return replace(
+            self, pair=replace(pair, **dict(zip(frames, sides, strict=True))), frames=frames
+        )
 
     @property
     def cut_out(self) -> bool:

@@ -2,8 +2,8 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Self
+from functools import partial
+from typing import Any, Self
 
 import numpy as np
 
@@ -12,17 +12,30 @@ from varimg.align.workspace import Workspace
 from varimg.extract.blank import Blank
 from varimg.extract.edges import EdgeField, Outline
 from varimg.extract.volume import Volume
-from varimg.grid import Array, Image, apply_affine
+from varimg.grid import Array, Image
+from varimg.kernels.device import array_module, uploaded
+from varimg.kernels.lattice import widen
 
 BLUR = 0.45  # of the scale, before an image is sampled more coarsely
+STILL = np.eye(4)
 
 
 class Pyramid:
-    """One image in a workspace, at any scale."""
+    """One image in a workspace, at any scale. It makes everything on the device that it is on."""
 
     def __init__(self, volume: Volume, outline: Outline, to_space: Array) -> None:
         self.volume, self.outline = volume.transformed(to_space), outline.transformed(to_space)
         self._reduced: dict[float, Volume] = {}
+        self._blank: Blank | None = None
+        self._elsewhere: Pyramid | None = None
+
+    def on(self, xp: Any) -> "Pyramid":
+        """Itself, or its copy on another device, which is made only once."""
+        if array_module(self.volume.values) is xp:
+            return self
+        if self._elsewhere is None:
+            self._elsewhere = Pyramid(uploaded(self.volume, xp), self.outline.on(xp), STILL)
+        return self._elsewhere
 
     def reduced(self, scale: float) -> Volume:
         if scale not in self._reduced:
@@ -31,37 +44,42 @@ class Pyramid:
             self._reduced[scale] = finer.reduced(scale, BLUR * scale if coarser else 0)
         return self._reduced[scale]
 
-    @cached_property
+    @property
     def blank(self) -> Blank:
-        scale = self.outline.scale / (4 if self.volume.ndim == 2 else 1)
-        return Blank.of(self.reduced(2.0 ** math.floor(math.log2(max(scale, self.volume.voxel)))))
+        if self._blank is None:  # Python 3.11's cached_property would make one side wait
+            finest = max(
+                self.outline.scale / (4 if self.volume.ndim == 2 else 1), self.volume.voxel
+            )
+            self._blank = Blank.of(self.reduced(2.0 ** math.floor(math.log2(finest))))
+        return self._blank
 
-    @cached_property
     def core(self) -> Array:
-        """Points (N, 3) of the foreground that are well away from the blank.
+        """Points (N, 4) of the foreground that are well away from the blank.
 
         Noisy air is blank only once it is blurred.
         """
         volume = self.reduced(2.0 ** math.ceil(math.log2(self.outline.scale)))
-        blanks = self.blank, Blank.of(volume)
-        far = np.maximum(*(b.nearness(volume, 1.5 * self.outline.scale) for b in blanks)) < 0.5
-        points = apply_affine(volume.affine, np.argwhere(far))
+        xp, reach = array_module(volume.values), 1.5 * self.outline.scale
+        near = xp.maximum(*(b.nearness(volume, reach) for b in (self.blank, Blank.of(volume))))
+        affine = xp.asarray(volume.affine.T.astype(np.float32, order="C"))
+        points = widen(xp.argwhere(near < 0.5)) @ affine + affine[3]
         return points[self.outline.contains(points)]
 
-    def edges(self, scale: float, noise: float) -> EdgeField:
-        return EdgeField.of(self.reduced(scale), self.outline, noise=noise)
+    def edges(self, scale: float, noise: float, matrix: Array = STILL) -> EdgeField:
+        """Of the image x ↦ I(matrix · x)."""
+        return EdgeField.of(self.reduced(scale), self.outline, noise, matrix)
 
     def moved(self, matrix: Array) -> "Pyramid":
         """Itself, with the scales that it holds already, where `matrix` moves nothing."""
-        still = np.allclose(matrix, np.eye(4), rtol=0, atol=1e-9)
+        still = np.allclose(matrix, STILL, rtol=0, atol=1e-9)
         return self if still else Pyramid(self.volume, self.outline, matrix)
 
     def without_blank(self) -> "Pyramid":
-        return Pyramid(Blank.of(self.volume).forgotten(self.volume), self.outline, np.eye(4))
+        return Pyramid(Blank.of(self.volume).forgotten(self.volume), self.outline, STILL)
 
 
-def _foreground(image: Image) -> tuple[Volume, Outline]:
-    volume = Volume.of(image)
+def _foreground(xp: Any, image: Image) -> tuple[Volume, Outline]:
+    volume = Volume.of(image, xp)
     outline = Outline.of(volume)
     return outline.trim(volume), outline
 
@@ -73,14 +91,18 @@ class ImagePair:
     moving: Pyramid
 
     @classmethod
-    def of(cls, fixed: Image, moving: Image, space: Workspace | None = None) -> Self:
+    def of(cls, fixed: Image, moving: Image, space: Workspace | None = None, xp: Any = np) -> Self:
         """In `space`, or else around the fixed foreground at the coarser image's resolution."""
-        sides = threads.each(_foreground, (fixed, moving))
+        each = threads.each if xp is np else map
+        sides = list(each(partial(_foreground, xp), (fixed, moving)))
         volume, voxel = sides[0][0], max(volume.voxel for volume, _ in sides)
         space = space or Workspace.around(volume.corners(), volume.affine, voxel, volume.ndim)
         return cls(
             space, Pyramid(*sides[0], space.from_fixed), Pyramid(*sides[1], space.from_moving)
         )
+
+    def on(self, xp: Any) -> Self:
+        return type(self)(self.space, self.fixed.on(xp), self.moving.on(xp))
 
     def in_space(self, space: Workspace) -> Self:
         fixed = self.fixed.moved(space.from_fixed @ self.space.to_world)

@@ -4,24 +4,25 @@ import math
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
-import numpy as np
-
-from varimg.align.channels import AngularMix, pooled
-from varimg.align.descent.terms import ChannelTerm, affine_jets
+from varimg.align.channels import AngularMix, Products
+from varimg.align.descent.terms import ChannelTerm
 from varimg.extract.edges import EdgeField
 from varimg.grid import Array
 from varimg.kernels import costs
 from varimg.kernels.device import array_module
+from varimg.kernels.edges import soft_edges, squares
 from varimg.kernels.lattice import Lattice, gather
+
+SAMPLED = 100_003  # nodes, from which the typical strength of pooled edges is taken
 
 
 def edges_at(field: EdgeField, jets: Array) -> Array:
     """(N, 4): soft unit gradients of the image seen through a map, and how far each is known."""
-    return costs.sample_edges(field.values, field.to_index, jets)
+    return soft_edges(field.values, field.to_index, jets)
 
 
 def own_edges(field: EdgeField, points: Array) -> Array:
-    return edges_at(field, affine_jets(np.eye(4), points))
+    return soft_edges(field.values, field.to_index, points)
 
 
 def weighted(edges: Array, points: Array, mix: AngularMix, *others: Array) -> Array:
@@ -63,22 +64,16 @@ class EdgeTerm:
 
     def products(self, jets: Array) -> tuple[float, float, float]:
         """⟨fixed, fixed⟩, ⟨fixed, moving⟩ and ⟨moving, moving⟩ under a map."""
-        bare = replace(self, own=0.0, volume_stiffness=0.0)
-        fixed, without = bare(0 * jets), bare(jets.copy())
-        return fixed, (fixed - without) / 2, replace(bare, own=1.0)(jets.copy()) - without
+        return Products.of(self.edges, edges_at(self.moving, jets)).under(self.mix)
 
     def correlation(self, jets: Array) -> float:
         """The cosine between the two varifolds under a map."""
-        fixed, shared, moving = self.products(jets)
-        return shared / math.sqrt(fixed * moving) if fixed > 0 and moving > 0 else 0.0
+        return Products.of(self.edges, edges_at(self.moving, jets)).cosine(self.mix)
 
     def balanced(self, jets: Array) -> Self:
-        """With the `own` at which weakening or strengthening all moving edges gains nothing.
-
-        Two images never match fully, and the plain distance would pay a map for shrinking them.
-        """
-        _, shared, moving = self.products(jets)
-        return replace(self, own=min(max(shared / moving, 0.0), 1.0) if moving > 0 else 1.0)
+        """With the `own` of `Products.balance` under a map."""
+        products = Products.of(self.edges, edges_at(self.moving, jets))
+        return replace(self, own=products.balance(self.mix))
 
 
 def pooled_term(
@@ -90,25 +85,23 @@ def pooled_term(
     do not turn within the geodesic. Pooling keeps the fine edges that a blur would cancel.
     """
     xp, cell = array_module(points), lattice.spacing**lattice.ndim
-    fields = [
-        pooled(lattice, points, mix.channels(edges, lattice.ndim) * (fixed[:, 3] / cell))
-        for edges in (fixed, moving)
-    ]
-    mass = [xp.einsum("gxyzc,gxyzc->xyz", field, field) for field in fields]
+    fields = [mix.pooled(lattice, points, edges, fixed) for edges in (fixed, moving)]
+    mass = [squares(field) for field in fields]
     typical = [_typical(m) for m in mass]
-    for field, level in zip(fields, typical, strict=True):
-        field *= level**-0.5
+    fields[1] *= typical[1] ** -0.5
     busy = mass[0] / typical[0] + mass[1] / typical[1] > 1e-3
-    busy[[0, -1]] = busy[:, [0, -1]] = False
-    if lattice.ndim == 3:
-        busy[:, :, [0, -1]] = False
-    nodes = lattice.nodes(xp)[busy.ravel()]
+    for axis in range(lattice.ndim):
+        for end in (0, -1):
+            busy[(slice(None),) * axis + (end,)] = False
+    nodes = lattice.nodes(xp).take(xp.flatnonzero(busy), axis=0)
     nodes[:, 3] = weight * cell
     wanted = xp.stack([gather(lattice, group, nodes) for group in fields[0]])
+    wanted *= typical[0] ** -0.5
     return ChannelTerm(nodes, wanted, fields[1], lattice.to_index, relative=True)
 
 
 def _typical(mass: Array) -> float:
     """The 90th percentile of the squared channels, where there are any."""
     present = mass[mass > 1e-4 * mass.max()]
-    return float(array_module(mass).percentile(present, 90)) if present.size else 1.0
+    ranked = array_module(mass).sort(present[:: present.size // SAMPLED + 1])
+    return float(ranked[round(0.9 * (len(ranked) - 1))]) if present.size else 1.0
