@@ -882,7 +882,7 @@ datasets:
         path: data/CHAOST2/chaos_MR_T2_normalized/label_10.nii.gz
         sha256: "992931218bb443c9ee35e50622435f3f70087f8633c8f69b2798150de0fa5ae6"
   abdomen-ct:
-    description: "An abdominal CT of 3 mm voxels, with model-labelled organs"
+    description: "An abdominal CT of 3 mm voxels, with model-labelled organs; a slab of an MRI"
     credit: "TotalSegmentator's test files (Wasserthal et al.)"
     licence: "Apache-2.0"
     url: https://raw.githubusercontent.com/wasserth/TotalSegmentator/0e65a448d557382b1e925276212b3bec7f5aff83/
@@ -893,6 +893,9 @@ datasets:
       ct_labels.nii.gz:
         path: tests/reference_files/example_seg_fast_force_split.nii.gz
         sha256: "e8097758e56e73099075b6caaebce23ef11bc6fad66a4ec3753b9406846558c7"
+      mr.nii.gz:
+        path: tests/reference_files/example_mr_sm.nii.gz
+        sha256: "209b46efaff595dd54a9332872e17a722b62654bbb68dbd89acd5090701bbd4f"
   hippocampus:
     description: "Six small MRI crops with two labels"
     credit: "Medical Segmentation Decathlon, task 4 (Vanderbilt)"

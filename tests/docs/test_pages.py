@@ -1,27 +1,24 @@
 """The manual is true: its samples run, its links lead somewhere, and its reference is current."""
 
-import os
 import re
 import runpy
 import shutil
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
 
+from benchmarks.guides import GUIDES, blocks, run
 from tests.support.pipelines import path_with_ants
 from tests.support.samples import write_samples
 
 ROOT = Path(__file__).parents[2]
-PAGES = {path.name: path for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))}
-LANGUAGES = {"sh": "shell", "bash": "shell", "python": "python", "text": None, "json": None}
+PAGES = {
+    path.relative_to(ROOT).as_posix(): path
+    for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")))
+}
+LANGUAGES = {"sh": "sh", "bash": "sh", "python": "python", "text": None, "json": None}
 # Installing and testing are .ci/run's own steps. Of the long scripts, only the name is checked.
 NOT_RUN = re.compile(r"\b(pip|pytest|venv)\b|\b(benchmarks|examples)/|varimg data fetch")
-
-
-def blocks(page):
-    return re.findall(r"^ *```(\w*)\n(.*?)^ *```$", page.read_text("utf-8"), re.M | re.S)
 
 
 def script(page, language):
@@ -32,7 +29,10 @@ def script(page, language):
 
 
 SCRIPTS = [
-    (n, kind) for n, page in PAGES.items() for kind in ("shell", "python") if script(page, kind)
+    (name, language)
+    for name, page in PAGES.items()
+    for language in ("sh", "python")
+    if script(page, language) and page.parent != GUIDES  # those have test_guides.py
 ]
 
 
@@ -50,19 +50,8 @@ def test_the_samples_run(samples, tmp_path, name, language):
     for fence, text in blocks(PAGES[name]):
         if fence == "text" and text.startswith("label,fixed,moving"):
             (folder / "pairs.csv").write_text(text)
-    path = f"{Path(sys.executable).parent}{os.pathsep}{path_with_ants(tmp_path / 'bin')}"
-    command = ["bash", "-exc", code]
-    if language == "python":
-        command = [sys.executable, "-c", f"import varimg\n{code}"]
-    quiet = {"NIPYPE_NO_ET": "1", "MPLBACKEND": "Agg"}
-    ended = subprocess.run(
-        command,
-        cwd=folder,
-        env={**os.environ, **quiet, "PATH": path},
-        capture_output=True,
-        text=True,
-    )
-    assert ended.returncode == 0, ended.stderr
+    code = f"import varimg\n{code}" if language == "python" else code
+    run(language, code, folder, path_with_ants(tmp_path / "bin"))
 
 
 @pytest.mark.parametrize("name", PAGES)
@@ -78,10 +67,18 @@ def test_a_page_names_only_what_exists(name):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
-    assert name == "README.md" or f"(docs/{name})" in PAGES["README.md"].read_text("utf-8")
+    assert name == "README.md" or f"({name})" in PAGES["README.md"].read_text("utf-8")
+
+
+def test_every_picture_is_shown():
+    text = "".join(page.read_text("utf-8") for page in PAGES.values())
+    pictures = {path.name for path in ROOT.glob("docs/figures/*") if path.suffix != ".md"}
+    assert pictures == set(re.findall(r"!\[.*\]\(.*figures/(.*)\)", text))
 
 
 def test_the_command_reference_is_the_parsers():
     reference = runpy.run_path(ROOT / "docs/generate_commands.py")["reference"]()
     assert "--participant-label" in reference
-    assert PAGES["commands.md"].read_text("utf-8") == reference, "Run docs/generate_commands.py."
+    assert PAGES["docs/commands.md"].read_text("utf-8") == reference, (
+        "Run docs/generate_commands.py."
+    )
