@@ -15,13 +15,13 @@ from shapes import folded_pair
 
 import varimg
 from varimg import threads
-from varimg.align.descent.chain import SegmentEnergy
 from varimg.align.descent.distances import (
     LatticeDistance,
     PairDistance,
     lattice_for,
     lattice_kernel,
 )
+from varimg.align.descent.energy import SegmentEnergy
 from varimg.align.descent.exact import ExactModel
 from varimg.align.evidence.shapes.scales import box_around
 from varimg.extract.angular import AngularKernel

@@ -7,7 +7,7 @@ from tests.support import series
 from tests.support.gradients import assert_gradient
 from tests.support.series import GRID, PHASE
 from varimg.align.descent import eddy
-from varimg.align.descent.chain import SegmentEnergy
+from varimg.align.descent.energy import SegmentEnergy
 from varimg.align.descent.terms import affine_jets
 from varimg.align.evidence.base import MapSoFar
 from varimg.align.evidence.signal import Signal

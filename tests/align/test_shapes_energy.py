@@ -6,8 +6,8 @@ from scipy.spatial import KDTree
 
 from benchmarks.lattice_accuracy import errors
 from tests.support.shapes import CASES, differences, momenta, relative, scattered
-from varimg.align.descent.chain import SegmentEnergy
 from varimg.align.descent.distances import lattice_kernel, pairs_are_quicker
+from varimg.align.descent.energy import SegmentEnergy
 from varimg.align.descent.exact import ExactModel
 from varimg.align.evidence.shapes import varifolds
 from varimg.align.evidence.shapes.scales import box_around, finest_data_width

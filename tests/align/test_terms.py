@@ -7,7 +7,7 @@ from tests.support.gradients import assert_gradient, smooth_noise
 from tests.support.images import GRIDS, bend, head
 from varimg.align.channels import AngularMix
 from varimg.align.descent import linear
-from varimg.align.descent.chain import SegmentEnergy
+from varimg.align.descent.energy import SegmentEnergy
 from varimg.align.descent.terms import PointTerm, VolumeTerm, affine_jets
 from varimg.align.evidence.images.pyramid import ImagePair
 from varimg.align.evidence.images.terms import (

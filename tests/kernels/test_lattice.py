@@ -49,6 +49,18 @@ def test_spreading_is_the_transpose_of_gathering_inside_and_outside(lattice, rea
     )
 
 
+@each_lattice
+def test_points_in_a_row_give_what_each_gives_alone(lattice):
+    field, points = smooth_noise(lattice.shape, 0.6), inner_points(lattice, 300, margin=-2)
+    points[:, :2] = np.repeat(points[:6, :2], [1, 2, 7, 30, 100, 160], axis=0)
+    points = points[np.lexsort(points.T[::-1])]
+    loads = np.random.default_rng(1).standard_normal((300, 4, 4), np.float32)
+    alone = [gather_jets(lattice, field, point[None])[0] for point in points]
+    np.testing.assert_allclose(gather_jets(lattice, field, points), alone, atol=1e-5)
+    added = sum(spread(lattice, p[None], j[None]) for p, j in zip(points, loads, strict=True))
+    np.testing.assert_allclose(spread(lattice, points, loads), added, atol=1e-4)
+
+
 def test_spreading_gives_the_same_bits_on_any_number_of_threads():
     lattice = Lattice((40, 9, 9), 1.0)
     points = inner_points(lattice, 100_000, margin=-2)

@@ -2,9 +2,14 @@
 
 import numpy as np
 
+from varimg import threads
 from varimg.align.workspace import Workspace
 from varimg.extract.edges import Outline
 from varimg.grid import Array
+from varimg.kernels.device import array_module
+from varimg.kernels.lattice import widen
+
+BLOCK = 1 << 15  # cells that a thread takes at a time
 
 # Places in a cell, by their number, in quarters of its side: evenly spread, as in a crystal.
 _PATTERNS: dict[int, dict[int, list[tuple[int, ...]]]] = {
@@ -25,21 +30,37 @@ def particles(
 
     Every other cell of the background has one, to notice moving edges there and to keep the map
     from folding. An odd `turn` mirrors the pattern, so that the next segment sees other points.
+    Points that differ only in their last coordinate follow each other, which the loops profit from.
     """
-    n = space.ndim
+    n, xp = space.ndim, array_module(outline.inside)
     counts = np.maximum(np.floor(2 * space.half / cell + 0.5).astype(int), 1)
-    indices = np.indices(counts).reshape(n, -1).T
-    centres = np.zeros((len(indices), 4), np.float32)
-    centres[:, :n] = cell * (indices - (counts - 1) / 2)
-    inside = outline.contains(centres)
     pattern = np.array(_PATTERNS[n][min(count, 2**n)], np.float32)
     pattern[:, 0] *= (-1) ** turn
-    offsets = np.zeros((len(pattern) + 1, 4), np.float32)
+    offsets = np.zeros((len(pattern) + 1, 4), np.float32)  # the last is the background's
     offsets[:-1, :n] = pattern * cell / 4
     offsets[:, 3] = [*[cell**n / len(pattern)] * len(pattern), 2 * cell**n]
-    sparse = ~inside & ((indices.sum(axis=1) + turn) % 2 == 0)
-    cells, places = np.nonzero(np.column_stack([*[inside] * len(pattern), sparse]))
-    return centres.take(cells, axis=0) + offsets.take(places, axis=0)
+    # A row of cells runs along the last axis.
+    across, length = np.indices(counts[:-1]).reshape(n - 1, -1).T, int(counts[-1])
+    starts, along = (
+        widen(cell * (across - (counts[:-1] - 1) / 2)),
+        np.zeros((length, 4), np.float32),
+    )
+    along[:, n - 1] = cell * (np.arange(length) - (length - 1) / 2)
+    parities = (across.sum(axis=1, keepdims=True) + turn) % 2, np.arange(length) % 2
+    starts, along, offsets, row_parity, parity = map(
+        xp.asarray, (starts, along, offsets, *parities)
+    )
+
+    def of_rows(rows: slice) -> Array:
+        inside = outline.contains((starts[rows, None] + along).reshape(-1, 4)).reshape(-1, length)
+        sparse = ~inside & (row_parity[rows] == parity)
+        chosen = xp.flatnonzero(xp.stack([*[inside] * len(pattern), sparse], 1))
+        points = (starts[rows, None] + offsets).reshape(-1, 4).take(chosen // length, axis=0)
+        points += along.take(chosen % length, axis=0)
+        return points
+
+    rows = max(BLOCK // length, 1) if xp is np else len(across)
+    return xp.concatenate(threads.each(of_rows, threads.blocks(len(across), rows)))
 
 
 def particles_at_most(space: Workspace, outline: Outline, cell: float, count: int) -> Array:

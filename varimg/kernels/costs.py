@@ -7,7 +7,8 @@ value and overwrites the jets with its gradient by them.
 import numpy as np
 
 from varimg.grid import Array
-from varimg.kernels.device import array_module, over_particles
+from varimg.kernels.device import array_module, at_once, over_particles
+from varimg.kernels.shares import Shares
 
 
 def _columns(to_index: Array) -> Array:
@@ -46,6 +47,35 @@ def edge_cost(
     mix = np.array([linear, binet, trace, own, stiffness], np.float32)
     frame = _columns(to_index)
     return over_particles("edge_cost", len(jets), field, frame, points, edges, mix, jets)
+
+
+def spline_edge_cost(
+    field: Array,
+    to_index: Array,
+    shares: Shares,
+    edges: Array,
+    spline: Array,
+    gradient: Array,
+    *,
+    linear: float,
+    binet: float,
+    trace: float,
+    own: float,
+    stiffness: float,
+) -> float:
+    """`edge_cost` under the map with the coefficients `spline`; its gradient by them is added.
+
+    That is `gather_jets`, the cost and `spread` in one pass, so that no jet is ever stored.
+    """
+    mix = np.array([linear, binet, trace, own, stiffness], np.float32)
+    frame = _columns(to_index)
+
+    def cost(part: slice, planes: slice, place: Array, out: Array) -> float:
+        points = shares.points[part]
+        given = field, frame, points, edges[part], mix, spline[planes], place, out
+        return at_once("spline_edge_cost", len(points), *given)
+
+    return shares.add_up(cost, gradient)
 
 
 def channel_cost(

@@ -111,6 +111,13 @@ def over_particles(name: str, count: int, *arguments: Any, size: int = 4) -> flo
     return math.fsum(threads.each(lambda s: loop(*arguments, s.start, s.stop) or 0.0, parts))
 
 
+def at_once(name: str, count: int, *arguments: Any) -> float:
+    """As `over_particles`, on the calling thread alone."""
+    if array_module(arguments[0]) is not np:
+        return on_gpu(name, *arguments)
+    return _loop(name)(*arguments, 0, count)
+
+
 def over_planes(name: str, field: Array, place: Array, points: Array, *arguments: Any) -> None:
     """Run a loop that adds to `field`, each thread on planes that hold its share of the points."""
     if array_module(field) is not np:

@@ -30,6 +30,12 @@ class Band:
         weights = np.take_along_axis(matrix, first[:, None] + np.arange(taps), axis=1)
         return cls(first.astype(np.int64), np.ascontiguousarray(weights, np.float32))
 
+    def dense(self, columns: int) -> Array:
+        matrix = np.zeros((len(self.first), columns))
+        taps = self.first[:, None] + np.arange(self.weights.shape[1])
+        np.put_along_axis(matrix, taps, self.weights, axis=1)
+        return matrix
+
 
 def along(volume: Array, axis: int, band: Band, add_to: Array | None = None) -> Array:
     """Apply `band` along one axis of a C-ordered float32 volume."""

@@ -44,14 +44,16 @@ class LatticeKernel:
     reach: float = 3.0
     along: tuple[float, ...] | None = None
 
-    def _sigmas(self) -> list[float]:
+    @property
+    def sigmas(self) -> list[float]:
+        """Of the Gaussians on the nodes, in nodes."""
         variances = ((w / self.lattice.spacing) ** 2 - 2 * SPLINE_VARIANCE for w in self.widths)
         return [math.sqrt(max(variance, 0)) for variance in variances]
 
     def convolve(self, field: Array, factor: float = 1.0) -> Array:
         first, *others = self.lattice.shape[: self.lattice.ndim]
         total = None
-        for sigma, gain in zip(self._sigmas(), self.gains, strict=True):
+        for sigma, gain in zip(self.sigmas, self.gains, strict=True):
             bands = [separable.gaussian(first, sigma, gain * factor, self.reach)]
             bands += [separable.gaussian(n, sigma, 1.0, self.reach) for n in others]
             total = separable.apply(field, bands, total)
@@ -69,7 +71,7 @@ class LatticeKernel:
     def spectrum(self, frequencies: list[Array]) -> Array:
         """What K multiplies a wave on the nodes by, for radians per node along each axis."""
         total = np.zeros([len(f) for f in frequencies])
-        for sigma, gain in zip(self._sigmas(), self.gains, strict=True):
+        for sigma, gain in zip(self.sigmas, self.gains, strict=True):
             offsets = np.arange(-math.ceil(self.reach * sigma), math.ceil(self.reach * sigma) + 1)
             taps = separable.gaussian_matrix(offsets, 1, sigma, self.reach)[:, 0]
             lines = [

@@ -7,9 +7,11 @@ Here the recursion runs on inner products alone, so an iteration reads the histo
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from varimg import threads
 from varimg.grid import Array
 from varimg.kernels.device import array_module, to_host
 
@@ -18,6 +20,7 @@ Objective = Callable[[Array], tuple[float, Array]]
 
 SUFFICIENT_DECREASE = 1e-4
 MAX_BACKTRACKS = 12
+PART = 1 << 16  # unknowns that a thread takes at a time
 WINDOW = 3  # iterations over which convergence is judged
 
 
@@ -30,11 +33,19 @@ class Minimum:
     evaluations: int
 
 
+def _in_parts(vector: Array, work: Callable[[slice], Any]) -> Any:
+    """The sum of `work` over the parts of a long vector, which our threads share."""
+    if array_module(vector) is not np or len(vector) <= PART:
+        return work(slice(None))
+    return sum(threads.each(work, threads.blocks(len(vector), PART)))
+
+
 class _History:
     """The last steps s and gradient changes y, in rows 2k and 2k + 1, with their products."""
 
     def __init__(self, gradient: Array, memory: int) -> None:
         self.rows = array_module(gradient).zeros((2 * memory, gradient.size), gradient.dtype)
+        self.change = array_module(gradient).empty_like(gradient)
         self.with_y = np.zeros((2 * memory, memory))
         self.with_gradient = np.zeros(2 * memory)
         self.slots: list[int] = []  # oldest first
@@ -42,23 +53,31 @@ class _History:
 
     def add(self, step: Array, old: Array, new: Array) -> None:
         """Take in a step that changed the gradient from `old` to `new`."""
-        change = new - old
-        curvature = float(step @ change)
+
+        def change_in(part: slice) -> Array:
+            self.change[part] = change = new[part] - old[part]
+            return np.array([float(step[part] @ change), float(change @ change)])
+
+        def products_in(part: slice) -> Array:
+            if curvature > 0:
+                rows[2 * slot, part], rows[2 * slot + 1, part] = step[part], self.change[part]
+            return to_host(rows[:, part] @ new[part]).astype(float)
+
+        curvature, square = _in_parts(step, change_in)
         before = self.with_gradient
         if curvature > 0:
             slot = self.slots.pop(0) if len(self.slots) == self.memory else len(self.slots)
             self.slots.append(slot)
-            self.rows[2 * slot], self.rows[2 * slot + 1] = step, change
-        used = 2 * len(self.slots)
+        rows = self.rows[: 2 * len(self.slots)]
         self.with_gradient = np.zeros_like(before)
-        self.with_gradient[:used] = to_host(self.rows[:used] @ new)
+        self.with_gradient[: len(rows)] = _in_parts(step, products_in)
         if curvature > 0:
             self.with_y[:, slot] = self.with_gradient - before
-            self.with_y[2 * slot : 2 * slot + 2, slot] = curvature, float(change @ change)
+            self.with_y[2 * slot : 2 * slot + 2, slot] = curvature, square
             self.with_y[2 * slot + 1] = self.with_y[1::2, slot]
 
-    def direction(self, gradient: Array) -> Array:
-        """−H⁻¹ g, by the two-loop recursion on the coefficients of the rows."""
+    def direction(self, gradient: Array) -> tuple[Array, float]:
+        """−H⁻¹ g, by the two-loop recursion on the coefficients of the rows; and its slope."""
         sy, yy = self.with_y[0::2], self.with_y[1::2]
         of_s, of_y = np.zeros((2, self.memory))
         for k in reversed(self.slots):
@@ -70,9 +89,14 @@ class _History:
             of_s[k] = -of_y[k] - along / sy[k, k]
         used = 2 * len(self.slots)
         weights = -np.column_stack([of_s, scale * of_y]).ravel()[:used]
-        result = array_module(gradient).asarray(weights.astype(gradient.dtype)) @ self.rows[:used]
-        result -= float(scale) * gradient
-        return result
+        xp = array_module(gradient)
+        step, factors = xp.empty_like(gradient), xp.asarray(weights.astype(gradient.dtype))
+
+        def step_in(part: slice) -> float:
+            step[part] = factors @ self.rows[:used, part] - float(scale) * gradient[part]
+            return float(step[part] @ gradient[part])
+
+        return step, _in_parts(step, step_in)
 
 
 def minimise(
@@ -98,12 +122,12 @@ def minimise(
     history = _History(gradient, memory)
     while len(energies) <= iterations:
         if history.slots:
-            step = history.direction(gradient)
+            step, slope = history.direction(gradient)
         elif (norm := math.sqrt(float(gradient @ gradient))) > 0:
             step = -float(first_step(gradient) if first_step else 1 / norm) * gradient
+            slope = float(step @ gradient)
         else:
             break
-        slope = float(step @ gradient)
         for _ in range(MAX_BACKTRACKS if slope < 0 else 0):
             trial = x + step
             new_energy, new_gradient = objective(trial)

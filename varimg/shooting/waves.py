@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from varimg.grid import Array
+from varimg.kernels.device import array_module
 from varimg.kernels.lattice import widen
 from varimg.kernels.separable import product
 from varimg.shooting.lattice import LatticeKernel
@@ -47,20 +48,36 @@ class Waves:
         )
 
     def momenta(self, unknowns: Array) -> Array:
-        """(nodes, 4). Each product moves the last axis to the front, so no copy is needed."""
-        waves = unknowns.reshape(-1, *self.scales.shape) * self.scales
-        lanes = 4 if self.along is None else 1
-        values = self.xp.zeros((lanes, *self.scales.shape), np.float32)
-        values[: len(waves)] = waves
-        for basis in reversed(self.bases):
-            values = product(basis.T, values.reshape(-1, len(basis)).T)
-        values = values.reshape(-1, lanes)
-        return values if self.along is None else values @ self.along
+        """(nodes, 4)."""
+        if self.along is None:
+            return from_waves(unknowns, self.scales, self.bases)
+        return from_waves(unknowns, self.scales, self.bases, lanes=1) @ self.along
 
     def pull_back(self, values: Array) -> Array:
         """The transpose of `momenta`."""
-        if self.along is not None:
-            values = values @ self.along[0]
-        for basis in self.bases:
-            values = product(values.reshape(basis.shape[1], -1).T, basis.T)
-        return (values.reshape(-1, *self.scales.shape)[: self.ndim] * self.scales).ravel()
+        if self.along is None:
+            return to_waves(values, self.scales, self.bases, self.ndim)
+        return to_waves(values @ self.along[0], self.scales, self.bases, 1)
+
+
+def from_waves(amplitudes: Array, scales: Array, bases: list[Array], lanes: int = 4) -> Array:
+    """(nodes, lanes), from the flat amplitudes of the first lanes' waves, each times its scale.
+
+    Each product moves the last axis to the front, so no copy is needed.
+    """
+    xp, waves = array_module(scales), amplitudes.reshape(-1, *scales.shape)
+    values = xp.empty((lanes, *scales.shape), np.float32)
+    values[: len(waves)], values[len(waves) :] = waves, 0
+    values[: len(waves)] *= scales
+    for basis in reversed(bases):
+        values = product(basis.T, values.reshape(-1, len(basis)).T)
+    return values.reshape(-1, lanes)
+
+
+def to_waves(values: Array, scales: Array, bases: list[Array], used: int) -> Array:
+    """The transpose of `from_waves`, for so many `used` lanes."""
+    for basis in bases:
+        values = product(values.reshape(basis.shape[1], -1).T, basis.T)
+    waves = values.reshape(-1, *scales.shape)[:used]
+    waves *= scales
+    return waves.ravel()

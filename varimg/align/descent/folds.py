@@ -4,13 +4,16 @@ The walls of the energy act on the particles, and a map can still fold between t
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from varimg import threads
 from varimg.grid import Array
 from varimg.kernels import separable
+from varimg.kernels.device import array_module, to_host, uploaded
 from varimg.kernels.lattice import gather_jets, spread, widen
+from varimg.kernels.selection import attempt
 from varimg.maps.geodesics import Segment, Spline, compose
 
 LEAST_VOLUME = 0.02  # det Dφ, under which a place counts as folded
@@ -40,22 +43,27 @@ def folded_points(spline: Spline) -> Array:
     lattice, n = spline.lattice, spline.lattice.ndim
     # A quadratic spline's slopes are at their extremes halfway between the nodes.
     x, y, z = (count + (count > 1) for count in lattice.shape)
-    middles = replace(lattice, shape=(x, y, z)).nodes()
-    suspects = middles[_volumes(spline, middles) < SUSPECT]
     offsets = widen((np.indices((5,) * n).reshape(n, -1).T - 2) * lattice.spacing / 4)
-    around = (suspects[:, None] + offsets).reshape(-1, 4)
-    return around[_volumes(spline, around) < LEAST_VOLUME]
+
+    def search(xp: Any) -> Array:
+        there = uploaded(spline, xp)
+        suspects = _under(SUSPECT, there, replace(lattice, shape=(x, y, z)).nodes(xp))
+        around = (suspects[:, None] + xp.asarray(offsets)).reshape(-1, 4)
+        return to_host(_under(LEAST_VOLUME, there, around))
+
+    return attempt(search)
 
 
-def _volumes(spline: Spline, points: Array) -> Array:
-    """det Dφ at the points."""
+def _under(volume: float, spline: Spline, points: Array) -> Array:
+    """The points at which det Dφ is under `volume`."""
 
-    def determinants(block: slice) -> Array:
+    def among(block: slice) -> Array:
         jets = gather_jets(spline.lattice, spline.coefficients, points[block])
-        (a, b, c), (d, e, f), (g, h, i) = jets[:, :3, :3].transpose(1, 2, 0)
+        (a, b, c), (d, e, f), (g, h, i) = jets[:, :3, :3].transpose(1, 2, 0).copy()
         a, e, i = a + 1, e + 1, i + 1
-        return a * (e * i - f * h) - b * (d * i - f * g) + c * (d * h - e * g)
+        determinants = a * (e * i - f * h) - b * (d * i - f * g) + c * (d * h - e * g)
+        return points[block][determinants < volume]
 
-    return np.concatenate(
-        [np.zeros(0), *threads.each(determinants, threads.blocks(len(points), 8192))]
-    )
+    xp = array_module(points)
+    blocks = threads.blocks(len(points), 16384) if xp is np else [slice(None)]
+    return xp.concatenate([points[:0], *threads.each(among, blocks)])

@@ -5,6 +5,7 @@ the three columns of J = Dφ(x), then y = φ(x). It returns its cost and overwri
 cost's gradient by them. So the same term can drive the affine stage and the geodesics.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar, Protocol, Self
 
@@ -13,20 +14,38 @@ import numpy as np
 from varimg.grid import Array
 from varimg.kernels import costs
 from varimg.kernels.device import array_module
-from varimg.kernels.lattice import Lattice
+from varimg.kernels.lattice import Lattice, gather_jets, spread
 from varimg.kernels.separable import product
 
 
 class Term(Protocol):
     @property
     def points(self) -> Array:
-        """(N, 4), best in the order of their first coordinate."""
+        """(N, 4), best in the order of x, then of y, then of z."""
 
     @property
     def relative(self) -> bool:
         """Whether φ is the geodesic being sought, rather than the whole map with it."""
 
     def __call__(self, jets: Array) -> float: ...
+
+
+# Takes a map's spline coefficients and their gradient so far, adds to that, and returns its cost.
+SplineCost = Callable[[Array, Array], float]
+
+
+def on_spline(term: Term, lattice: Lattice) -> SplineCost:
+    """The term as a cost of a spline on `lattice`. A term may offer a faster one by this name."""
+    if hasattr(term, "on_spline"):
+        return term.on_spline(lattice)
+    jets = array_module(term.points).empty((len(term.points), 4, 4), np.float32)
+
+    def cost(spline: Array, gradient: Array) -> float:
+        value = term(gather_jets(lattice, spline, term.points, jets))
+        spread(lattice, term.points, jets, gradient)
+        return value
+
+    return cost
 
 
 def affine_jets(matrix: Array, points: Array) -> Array:

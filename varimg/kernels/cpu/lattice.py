@@ -6,9 +6,21 @@ and look at every particle, so that no two threads write to one node and every n
 same order, however many threads there are.
 """
 
+import numpy as np
+
 from varimg.grid import Array
+from varimg.kernels.cpu.batches import (
+    BATCH,
+    LINE,
+    TABLE,
+    add_jets,
+    jet_at,
+    read_jets,
+    tabulate_points,
+    value_at,
+)
 from varimg.kernels.cpu.jit import inline, loop
-from varimg.kernels.cpu.simd import lane, load, store
+from varimg.kernels.cpu.simd import lane, load, split, store
 from varimg.kernels.cpu.spline import (
     Quad,
     add_jet,
@@ -22,7 +34,6 @@ from varimg.kernels.cpu.spline import (
     load_jet,
     project,
     stencil,
-    store_jet,
     zero,
 )
 
@@ -40,19 +51,23 @@ def _reaches(field: Array, position: Quad, start: int, stop: int) -> bool:
 
 @loop
 def gather(field: Array, place: Array, points: Array, out: Array, start: int, stop: int) -> None:
-    box, frame = extent(field), load(place, 0)
-    for i in range(start, stop):
-        store(out, 4 * i, jet(field, box, node_of(points, i, frame))[3])
+    table = np.empty(TABLE, np.float32)
+    for begin in range(start, stop, BATCH):
+        count = min(BATCH, stop - begin)
+        tabulate_points(table, field, place, points, begin, count)
+        for k in range(count):
+            store(out, 4 * (begin + k), value_at(field, table, k))
 
 
 @loop
 def gather_jets(
     field: Array, place: Array, points: Array, out: Array, start: int, stop: int
 ) -> None:
-    box, frame, scale = extent(field), load(place, 0), place[3]
-    for i in range(start, stop):
-        dx, dy, dz, value = jet(field, box, node_of(points, i, frame))
-        store_jet(out, i, dx * scale, dy * scale, dz * scale, value)
+    table, line = np.empty(TABLE, np.float32), np.empty(LINE, np.float32)
+    for begin in range(start, stop, BATCH):
+        count = min(BATCH, stop - begin)
+        tabulate_points(table, field, place, points, begin, count)
+        read_jets(field, table, line, points, (begin, count), out, begin)
 
 
 @loop
@@ -68,13 +83,14 @@ def spread(field: Array, place: Array, points: Array, values: Array, start: int,
 def spread_jets(
     field: Array, place: Array, points: Array, jets: Array, start: int, stop: int
 ) -> None:
-    box, frame, scale = extent(field), load(place, 0), place[3]
-    for i in range(len(points)):
-        position = node_of(points, i, frame)
-        if _reaches(field, position, start, stop):
-            dx, dy, dz, value = load_jet(jets, i)
-            amounts = dx * scale, dy * scale, dz * scale, value
-            add_jet(field, box, stencil(box, position), amounts, start, stop)
+    table, line, frame = np.empty(TABLE, np.float32), np.empty(LINE, np.float32), load(place, 0)
+    for begin in range(0, len(points), BATCH):
+        count = min(BATCH, len(points) - begin)
+        for i in range(begin, begin + count):
+            if _reaches(field, node_of(points, i, frame), start, stop):
+                tabulate_points(table, field, place, points, begin, count)
+                add_jets(field, table, line, points, (begin, count), jets, begin, (start, stop))
+                break
 
 
 @loop
@@ -110,17 +126,19 @@ def flow(
     start: int,
     stop: int,
 ) -> None:
-    box, frame, rate = extent(velocity), load(place, 0), dt * place[3]
-    if not len(p):
-        for i in range(start, stop):
-            v = jet(velocity, box, node_of(q, i, frame))[3]
-            store(new_q, 4 * i, load(q, 4 * i) + v * dt)
-        return
-    for i in range(start, stop):
-        dx, dy, dz, v = jet(velocity, box, node_of(q, i, frame))
-        momentum = load(p, 4 * i)
-        store(new_q, 4 * i, load(q, 4 * i) + v * dt)
-        store(new_p, 4 * i, momentum - project(dx, dy, dz, momentum) * rate)
+    table = np.empty(TABLE, np.float32)
+    for begin in range(start, stop, BATCH):
+        count = min(BATCH, stop - begin)
+        tabulate_points(table, velocity, place, q, begin, count)
+        for k in range(count):
+            at = 4 * (begin + k)
+            if len(p):
+                dx, dy, dz, v = split(jet_at(velocity, table, k))
+                momentum = load(p, at)
+                store(new_p, at, momentum - project(dx, dy, dz, momentum) * dt)
+            else:
+                v = value_at(velocity, table, k)
+            store(new_q, at, load(q, at) + v * dt)
 
 
 @loop

@@ -1,8 +1,8 @@
 """Short float32 vectors as a Numba type, for loops that LLVM will not vectorise by itself.
 
-Interpolation reads from scattered places, so it cannot be vectorised across points. It can be
-across channels: a node holds four, and one instruction handles them all. The vectors support
-`+`, `-` and `*` with each other and with a number on the right.
+A quad has four lanes, such as a node's four channels. A row has sixteen: four quads, or one number
+of sixteen particles. LLVM splits a row over as many registers as the processor needs. The vectors
+support `+`, `-`, `*` and `/` with each other and with numbers.
 """
 
 import operator
@@ -11,6 +11,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import extending, types
+from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 # An intrinsic is called without its first argument, which a type checker cannot know.
@@ -52,21 +53,29 @@ def _define(symbol: Callable[..., Any], instruction: str) -> None:
     @type_callable(symbol)
     def typing(context: Any) -> Any:
         def result(a: Any, b: Any) -> Any:
-            fits = isinstance(a, Vector) and (a == b or isinstance(b, types.Number))
-            return a if fits else None
+            vector, other = (a, b) if isinstance(a, Vector) else (b, a)
+            fits = isinstance(vector, Vector) and (a == b or isinstance(other, types.Number))
+            return vector if fits else None
 
         return result
 
     @lower_builtin(symbol, Vector, Vector)
     @lower_builtin(symbol, Vector, types.Number)
+    @lower_builtin(symbol, types.Number, Vector)
     def lowering(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        other = _broadcast(context, builder, args[1], signature.args[1], signature.args[0])
-        return getattr(builder, instruction)(args[0], other, flags=_FLAGS)
+        operands = _operands(context, builder, signature, args)
+        return getattr(builder, instruction)(*operands, flags=_FLAGS)
 
 
-for _name in ("add", "sub", "mul"):
-    _define(getattr(operator, _name), f"f{_name}")
-    _define(getattr(operator, f"i{_name}"), f"f{_name}")
+def _operands(context: Any, builder: Any, signature: Any, args: Any) -> list[Any]:
+    """The arguments, with every number made a vector like the result."""
+    pairs = zip(args, signature.args, strict=True)
+    return [_broadcast(context, builder, *pair, signature.return_type) for pair in pairs]
+
+
+for _name in ("add", "sub", "mul", "truediv"):
+    _define(getattr(operator, _name), f"f{_name[-3:]}")
+    _define(getattr(operator, f"i{_name}"), f"f{_name[-3:]}")
 
 
 def _address(context: Any, builder: Any, signature: Any, args: Any, vector: Vector) -> Any:
@@ -98,6 +107,16 @@ load, load_row, load_wide = _loader(QUAD), _loader(ROW), _loader(WIDE)
 def store(typing: Any, array: Any, offset: Any, value: Any) -> Any:
     def code(context: Any, builder: Any, signature: Any, args: Any) -> None:
         builder.store(args[2], _address(context, builder, signature, args, value), align=4)
+
+    return (types.void(array, offset, value), code) if _packed(array) else None
+
+
+@intrinsic
+def add_to(typing: Any, array: Any, offset: Any, value: Any) -> Any:
+    def code(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        address = _address(context, builder, signature, args, value)
+        total = builder.fadd(builder.load(address, align=4), args[2], flags=_FLAGS)
+        builder.store(total, address, align=4)
 
     return (types.void(array, offset, value), code) if _packed(array) else None
 
@@ -154,14 +173,15 @@ def _chooser(comparison: str) -> Any:
     @intrinsic
     def choose(typing: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
         def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            return builder.select(builder.fcmp_ordered(comparison, *args[:2]), *args[2:])
+            operands = _operands(context, builder, signature, args)
+            return builder.select(builder.fcmp_ordered(comparison, *operands[:2]), *operands[2:])
 
-        return QUAD(QUAD, QUAD, QUAD, QUAD), code
+        return (a if isinstance(a, Vector) else b)(a, b, then, otherwise), code
 
     return choose
 
 
-# if_less(a, b, then, otherwise), lane by lane. A NaN gives `otherwise`.
+# if_less(a, b, then, otherwise), lane by lane; a or b is a vector. A NaN gives `otherwise`.
 if_less, if_equal = _chooser("<"), _chooser("==")
 
 
@@ -170,6 +190,115 @@ def truncate(typing: Any, value: Any) -> Any:
     """Round towards zero."""
 
     def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.sitofp(builder.fptosi(args[0], ir.VectorType(_INT, 4)), args[0].type)
+        whole = builder.fptosi(args[0], ir.VectorType(_INT, value.lanes))
+        return builder.sitofp(whole, args[0].type)
 
-    return QUAD(QUAD), code
+    return value(value), code
+
+
+def _declared(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
+    return cgutils.get_or_insert_function(builder.module, ir.FunctionType(result, arguments), name)
+
+
+@intrinsic
+def sqrt(typing: Any, value: Any) -> Any:
+    def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        name = f"llvm.sqrt.v{value.lanes}f32"
+        return builder.call(_declared(builder, name, args[0].type, args[0].type), args)
+
+    return value(value), code
+
+
+@intrinsic
+def total(typing: Any, value: Any) -> Any:
+    """The sum of the lanes."""
+
+    def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        rest, half = args[0], value.lanes
+        while half := half // 2:
+            halves = (_shuffle(builder, rest, rest, [*range(k, k + half)]) for k in (0, half))
+            rest = builder.fadd(*halves)
+        return builder.extract_element(rest, _INT(0))
+
+    return types.float32(value), code
+
+
+@intrinsic
+def join(typing: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    """The row of four quads."""
+
+    def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        low, high = (_shuffle(builder, args[k], args[k + 1], [*range(8)]) for k in (0, 2))
+        return _shuffle(builder, low, high, [*range(16)])
+
+    return ROW(QUAD, QUAD, QUAD, QUAD), code
+
+
+@intrinsic
+def split(typing: Any, row: Any) -> Any:
+    """The four quads of a row."""
+
+    def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        quads = [_shuffle(builder, args[0], args[0], [*range(k, k + 4)]) for k in (0, 4, 8, 12)]
+        return context.make_tuple(builder, signature.return_type, quads)
+
+    return types.UniTuple(QUAD, 4)(ROW), code
+
+
+@intrinsic
+def fourfold(typing: Any, value: Any) -> Any:
+    """The row that repeats a quad."""
+
+    def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _shuffle(builder, args[0], args[0], [0, 1, 2, 3] * 4)
+
+    return ROW(QUAD), code
+
+
+def _marker(slot: int) -> Any:
+    @intrinsic
+    def marked(typing: Any, number: Any, other: Any) -> Any:
+        def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            lanes = [k + 16 * (k // 4 == slot) for k in range(16)]
+            first, second = _operands(context, builder, signature, args)
+            return _shuffle(builder, first, second, lanes)
+
+        return ROW(number, other), code
+
+    return marked
+
+
+# but_first(number, other): a row full of `number`, but for `other` in its first quad; and so on.
+but_first, but_second, but_third = map(_marker, range(3))
+
+
+@intrinsic
+def transposed(typing: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    """Four rows, in which the four quads at each place are transposed as a matrix."""
+
+    def code(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        def mixed(first: Any, second: Any, pattern: tuple[int, ...]) -> Any:
+            lanes = [k + offset for k in (0, 4, 8, 12) for offset in pattern]
+            return _shuffle(builder, first, second, lanes)
+
+        rows: list[Any] = []
+        for pattern in ((0, 16, 1, 17), (2, 18, 3, 19)):
+            pair = mixed(args[0], args[1], pattern), mixed(args[2], args[3], pattern)
+            rows += mixed(*pair, (0, 1, 16, 17)), mixed(*pair, (2, 3, 18, 19))
+        return context.make_tuple(builder, signature.return_type, rows)
+
+    return types.UniTuple(ROW, 4)(ROW, ROW, ROW, ROW), code
+
+
+@intrinsic
+def prefetch(typing: Any, array: Any, offset: Any) -> Any:
+    """Ask for the memory at `offset` to be brought near. It may lie beyond the array."""
+
+    def code(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        address = builder.bitcast(
+            _address(context, builder, signature, args, QUAD), cgutils.voidptr_t
+        )
+        hint = _declared(builder, "llvm.prefetch.p0", ir.VoidType(), address.type, *[_INT] * 3)
+        builder.call(hint, [address, _INT(0), _INT(2), _INT(1)])  # data, to read, in the 2nd cache
+
+    return (types.void(array, offset), code) if _packed(array) else None

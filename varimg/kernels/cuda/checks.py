@@ -9,6 +9,7 @@ from varimg.grid import Array
 from varimg.kernels import blocks, costs, cubic, edges, lattice, pairs, resample, separable
 from varimg.kernels.device import to_host
 from varimg.kernels.fibres import fibre_cost
+from varimg.kernels.shares import Shares
 
 # Takes the function that copies a host array to the device. Returns arrays and numbers.
 Check = Callable[[Callable[[Array], Array]], tuple[Any, ...]]
@@ -66,7 +67,7 @@ def _on_lattice(random: Random, count: int, ndim: int) -> dict[str, Check]:
     to_index = np.diag([0.6, 0.7, 0.5, 1.0]) + 0.1 * np.eye(4, k=1)
     to_index[:3, 3] = 3, 2, 2.5
     lobes, powers = random(count, 3, 4), np.array([0.6, 0.4, 1.3])
-    mix = {"linear": 0.7, "binet": 1.2, "trace": 1 / ndim, "own": 0.8}
+    mix: dict[str, Any] = {"linear": 0.7, "binet": 1.2, "trace": 1 / ndim, "own": 0.8}
     pair: dict[str, Any] = {"along": (0.6, 0.8, 0), "ratio": 1.2, "weight": 0.7, "stiffness": 0.01}
 
     def cost(function: Callable[[Any, Array], float]) -> Check:
@@ -84,6 +85,12 @@ def _on_lattice(random: Random, count: int, ndim: int) -> dict[str, Check]:
                 **mix,
             )
         )
+
+    def spline_edge_cost(on: Any) -> tuple[Any, ...]:
+        spline, gradient = grid.nodes().reshape(v.shape) + 0.3 * v, on(w)
+        given: Any = on(fields[0]), to_index, Shares(grid, on(points)), on(wanted[0] ** 2)
+        given += on(spline), gradient
+        return costs.spline_edge_cost(*given, stiffness=0.2, **mix), gradient
 
     def flow_back(*, last: bool, first: bool) -> Check:
         def check(on: Any) -> tuple[Array, ...]:
@@ -110,6 +117,7 @@ def _on_lattice(random: Random, count: int, ndim: int) -> dict[str, Check]:
         "volume_cost": cost(lambda on, j: costs.volume_cost(j, 0.7, 0.01, ndim)),
         "edge_cost": edge_cost(0.0),
         "edge_cost walls": edge_cost(0.2),
+        "spline_edge_cost": spline_edge_cost,
         "channel_cost": cost(
             lambda on, j: costs.channel_cost(on(fields), to_index, on(points), on(wanted), j)
         ),

@@ -1,33 +1,6 @@
 // Between particles and lattices, one particle a thread. varimg.kernels.lattice says what each
 // kernel computes. Particles come in the order of their positions, so a warp shares its nodes.
 
-// Vectors leave their fourth lane empty, and in 2D their third, which saves those atomics.
-INLINE void add(Quad* node, Quad amount) {
-    if (amount.x != 0) atomicAdd(&node->x, amount.x);
-    if (amount.y != 0) atomicAdd(&node->y, amount.y);
-    if (amount.z != 0) atomicAdd(&node->z, amount.z);
-    if (amount.w != 0) atomicAdd(&node->w, amount.w);
-}
-
-// The transpose of `jet`.
-INLINE void add_jet(Quad* field, const Stencil& s, const Jet& load) {
-#pragma unroll
-    for (int i = 0; i < 3; ++i) {
-        const Quad sheet = load.value * s.x.weight[i] + load.x * s.x.slope[i];
-#pragma unroll
-        for (int j = 0; j < 3; ++j) {
-            const Quad value = sheet * s.y.weight[j] + load.y * (s.x.weight[i] * s.y.slope[j]);
-            const Quad slope = load.z * (s.x.weight[i] * s.y.weight[j]);
-            Quad* row = field + s.at + i * s.x_stride + j * s.y_stride;
-#pragma unroll
-            for (int k = 0; k < 3; ++k)
-                if (k == 0 || s.deep) add(row + k, value * s.z.weight[k] + slope * s.z.slope[k]);
-        }
-    }
-}
-
-INLINE Jet scaled(const Jet& j, float s) { return {j.x * s, j.y * s, j.z * s, j.value}; }
-
 KERNEL(N) gather(In<Quad> field /* X Y Z 4 */, Quad place, In<Quad> points /* N 4 */,
                  Out<Quad> out /* N 4 */, Index X, Index Y, Index Z, Index N) {
     const Index i = item();

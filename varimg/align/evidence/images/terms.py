@@ -2,16 +2,18 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import ClassVar, Self
 
 from varimg.align.channels import AngularMix, Products
-from varimg.align.descent.terms import ChannelTerm
+from varimg.align.descent.terms import ChannelTerm, SplineCost
 from varimg.extract.edges import EdgeField
 from varimg.grid import Array
 from varimg.kernels import costs
 from varimg.kernels.device import array_module
 from varimg.kernels.edges import soft_edges, squares
 from varimg.kernels.lattice import Lattice, gather
+from varimg.kernels.shares import Shares
 
 SAMPLED = 100_003  # nodes, from which the typical strength of pooled edges is taken
 
@@ -55,6 +57,20 @@ class EdgeTerm:
             self.points,
             self.edges,
             jets,
+            linear=abs(self.mix.linear),
+            binet=self.mix.binet,
+            trace=self.mix.trace,
+            own=self.own,
+            stiffness=self.volume_stiffness,
+        )
+
+    def on_spline(self, lattice: Lattice) -> SplineCost:
+        return partial(
+            costs.spline_edge_cost,
+            self.moving.values,
+            self.moving.to_index,
+            Shares(lattice, self.points),
+            self.edges,
             linear=abs(self.mix.linear),
             binet=self.mix.binet,
             trace=self.mix.trace,
