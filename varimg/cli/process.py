@@ -10,11 +10,7 @@ from contextlib import suppress
 from importlib.util import LazyLoader, find_spec, module_from_spec
 from typing import Any, NoReturn
 
-# Parameters of glibc's `mallopt`, and advice for Linux's `madvise`.
-_M_TRIM_THRESHOLD, _M_TOP_PAD, _M_MMAP_MAX, _M_ARENA_MAX = -1, -2, -4, -8
-_MADV_HUGEPAGE = 14
-_USUAL_TOP_PAD = 128 << 10  # bytes by which the heap grows beyond what is asked for
-_FIRST_HEAP = 256 << 20  # bytes: all that a small job needs
+_M_TRIM_THRESHOLD, _M_MMAP_MAX, _M_ARENA_MAX = -1, -4, -8  # parameters of glibc's `mallopt`
 
 
 class Terminated(KeyboardInterrupt):
@@ -46,27 +42,18 @@ def keep_freed_memory() -> None:
     chosen = "GLIBC_TUNABLES" in os.environ or any(v.startswith("MALLOC_") for v in os.environ)
     if chosen or "CS_GNU_LIBC_VERSION" not in getattr(os, "confstr_names", ()):
         return
+    import ctypes
     import resource
-    from ctypes import CDLL, c_size_t, c_void_p
 
     if resource.getrlimit(resource.RLIMIT_AS)[0] != resource.RLIM_INFINITY:
         return
     with suppress(AttributeError, OSError):
-        libc = CDLL(None)
+        libc = ctypes.CDLL(None)
         # One heap for all sizes and threads, which never shrinks. With a mapping of their own,
         # large arrays would come on top of what the heap keeps, and raise the peak.
         libc.mallopt(_M_MMAP_MAX, 0)
         libc.mallopt(_M_ARENA_MAX, 1)
         libc.mallopt(_M_TRIM_THRESHOLD, -1)
-        # Grow it once, and ask for huge pages in it. They cost nothing until they are used.
-        libc.malloc.restype = c_void_p
-        libc.mallopt(_M_TOP_PAD, _FIRST_HEAP)
-        block = libc.malloc(c_size_t(8 << 20))  # more than is free so far
-        libc.mallopt(_M_TOP_PAD, _USUAL_TOP_PAD)
-        if block:
-            page = block - block % os.sysconf("SC_PAGE_SIZE")
-            libc.madvise(c_void_p(page), c_size_t(_FIRST_HEAP), _MADV_HUGEPAGE)
-            libc.free(c_void_p(block))
 
 
 def _import_on_first_use(name: str) -> None:

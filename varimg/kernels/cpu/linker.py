@@ -8,6 +8,7 @@ import ctypes
 import itertools
 import os
 import platform
+import re
 import sys
 from collections.abc import Callable
 from functools import cache
@@ -62,9 +63,9 @@ def link(extracted: bytes, function: Callable[..., Any]) -> Callable[..., Any]:
     *names, code = extracted.split(b"\n", 2)
     wrapper, slot = (name.decode() for name in names)
     builder = JITLibraryBuilder().add_object_img(code).add_current_process()
-    for name, address in _runtime().items():
-        if name.encode() in code:
-            builder.import_symbol(name, address)
+    named = {name.decode() for name in re.findall(rb"(?:numba|NRT)_\w+", code)}
+    for name in named & _runtime().keys():
+        builder.import_symbol(name, _runtime()[name])
     builder.export_symbol(wrapper).export_symbol(slot)
     library = builder.link(_engine(), f"varimg{next(_libraries)}")
     functions, module = _part_of_numba("_dynfunc"), sys.modules[function.__module__]
