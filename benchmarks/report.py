@@ -31,7 +31,8 @@ varimg.cli.process.take_over()
 import varimg.api.transform, varimg.align.engine
 timed("report", lambda: [__import__(f"varimg.report.{m}") for m in ("single", "image_scene")])()
 scene, page = varimg.report.image_scene.ImageScene, varimg.report.single
-scene.judge, page.write_report = timed("score", scene.judge), timed("report", page.write_report)
+scene.judge, page.draw = timed("score", scene.judge), timed("report", page.draw)
+page.write_report = timed("report", page.write_report)
 status = varimg.cli.main()
 print(*spent.values())
 sys.exit(status)

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 _said: ContextVar[list[str] | None] = ContextVar("warnings", default=None)
+_held: ContextVar[list[str] | None] = ContextVar("held warnings", default=None)
 
 
 class InputError(ValueError):
@@ -37,6 +38,9 @@ class VarimgWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Issue a `VarimgWarning` at the line that called varimg, and note it for `warnings_so_far`."""
+    if (held := _held.get()) is not None:
+        held.append(message)
+        return
     if (said := _said.get()) is not None and message not in said:
         said.append(message)
     frame, level = sys._getframe(), 1
@@ -53,6 +57,16 @@ def noting_warnings(said: list[str] | None = None) -> Iterator[None]:
         yield
     finally:
         _said.reset(token)
+
+
+@contextmanager
+def holding_warnings(held: list[str]) -> Iterator[None]:
+    """Put this thread's warnings into `held` instead, for another thread to issue in its order."""
+    token = _held.set(held)
+    try:
+        yield
+    finally:
+        _held.reset(token)
 
 
 def warnings_so_far() -> list[str]:

@@ -12,6 +12,7 @@ AXES = ("i", "j", "k")  # of an image's voxels, as BIDS names them
 PHASE_ENCODINGS = (*AXES, "i-", "j-", "k-")
 TOOLS = ("itk", "fsl", "mrtrix")  # that a transform can be written for
 PLUGINS = ("MultiProc", "SLURM", "SGE")  # of Nipype, that a pipeline can run on
+OMISSIBLE = ("warped", "warp", "inverse_warp", "report")  # outputs, by the stems of their files
 QUALITIES = ("fast", "default", "best")
 
 

@@ -3,12 +3,14 @@
 import json
 
 import meshio
+import nibabel as nib
 import numpy as np
 import pytest
 
 import varimg
-from tests.support.images import GRIDS, bent_pair, head
+from tests.support.images import GRIDS, apply, bent_pair, centred, head, nifti, save
 from tests.support.shapes import outline
+from varimg.cli import main
 
 GRID = GRIDS["2d"]
 
@@ -54,3 +56,38 @@ def test_a_mirror_is_recorded_as_no_fold(tmp_path):
     assert np.linalg.det(found.transform.matrix) < 0
     wanted = {"min": 1, "max": 1, "folded_voxels": 0}
     assert found.summary["jacobian"] == pytest.approx(wanted, abs=1e-3)
+
+
+def test_omitted_outputs_are_removed_and_change_neither_the_record_nor_apply(tmp_path):
+    images = bent_pair(centred((64, 56), np.eye(2)), centred((60, 58), np.eye(2)))
+    pair = [str(save(tmp_path / f"{k}.nii", *image)) for k, image in enumerate(images)]
+    out, records = tmp_path / "out", []
+    words = ["register", *pair, "--quality=fast", "--force", "-qo", str(out)]
+    assert main(words) == 0
+    warped, everything = nib.load(out / "warped.nii.gz").get_fdata(), set(names_in(out))
+    records.append(json.loads((out / "registration.json").read_text()))
+    assert main([*words, "--omit", "inverse_warp"]) == 0
+    assert everything - set(names_in(out)) == {"inverse_warp.nii.gz"}
+    assert main([*words, "--omit", "warp", "inverse_warp", "--omit", "warped", "report"]) == 0
+    records.append(json.loads((out / "registration.json").read_text()))
+    assert names_in(out) == ["affine.mat", "registration.json", "transform.npz"]
+    assert records[1]["files"] == names_in(out)
+    for key in ("jacobian", "inverse_error_voxels", "quality"):
+        assert records[1][key] == records[0][key]
+    apply(out, pair[1], "--kind=image", "-o", tmp_path / "again.nii")
+    np.testing.assert_allclose(nib.load(tmp_path / "again.nii").get_fdata(), warped, atol=0.01)
+
+
+def test_two_files_that_are_read_at_once_warn_and_fail_in_their_order(tmp_path):
+    for name in ("a.nii", "b.nii"):
+        image = nifti(head(GRID.points()), GRID.affine)
+        image.set_qform(np.diag([2.0, 2, 1, 1]), 1)
+        nib.save(image, tmp_path / name)
+    (tmp_path / "c.nii").write_bytes((tmp_path / "b.nii").read_bytes()[:999])
+    a, b, c = (tmp_path / f"{name}.nii" for name in "abc")
+    with pytest.warns(varimg.VarimgWarning, match="qform") as said:
+        result = varimg.register(a, b, transform="rigid", quality="fast", threads=2)
+    assert [line.split()[0] for line in result.summary["warnings"]] == [str(a), str(b)]
+    assert {warning.filename for warning in said} == {__file__}
+    with pytest.raises(varimg.InputError, match=r"c\.nii is truncated"):
+        varimg.register(c, b, threads=2)

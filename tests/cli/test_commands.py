@@ -155,12 +155,12 @@ def test_bad_input_is_one_line_status_2_and_no_output(job, tmp_path, capsys):
 
 # The fault strikes once the first field is written.
 FAULT = """
-import os, resource, signal, sys, varimg.api.result as result, varimg.cli
-write = result.write_field
+import os, resource, signal, sys, varimg.api.grid_outputs as outputs, varimg.cli
+write = outputs.FieldFile.finish
 def faulty(*arguments):
     write(*arguments)
     {}
-result.write_field = faulty
+outputs.FieldFile.finish = faulty
 sys.exit(varimg.cli.main())
 """
 

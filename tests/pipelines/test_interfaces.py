@@ -233,3 +233,11 @@ def test_shapes_are_registered_and_carried(tmp_path):
     apply = Apply(input_image=moving, transforms=outputs.native_transform)
     again = node(apply, "apply", tmp_path).run().outputs.output_image
     np.testing.assert_allclose(varimg.load_shape(again).vertices, warped, atol=1e-4)
+
+
+def test_omitted_outputs_are_undefined_and_composites_do_without_them(pair, tmp_path):
+    register = Register(fixed_image=pair[0], moving_image=pair[1], transform="rigid")
+    register.inputs.trait_set(omit=["warped", "inverse_warp"], write_composite_transform=True)
+    outputs = node(register, "register", tmp_path).run().outputs
+    assert not outputs.warped_image and not outputs.reverse_transforms
+    assert outputs.forward_transforms and outputs.inverse_composite_transform

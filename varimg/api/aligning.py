@@ -10,10 +10,9 @@ from varimg.align.outcome import Alignment, Progress
 from varimg.api.evidence.base import Sides
 from varimg.grid import Array, Grid
 from varimg.maps.base import AffineMap, Chain, Map
-from varimg.maps.field import fit_affine, spread_indices
 from varimg.maps.planar import is_single_slice, lifted, lowered, to_plane
 from varimg.settings import Settings
-from varimg.warp.sampling import move_points
+from varimg.warp.sampling import trend_of
 
 
 def align_evidence(
@@ -37,7 +36,7 @@ def align_evidence(
         seen = [pair.seen_through(start) for pair in evidence]
         identity = AffineMap(np.eye(start.ndim + 1))
         rest = align_evidence(seen, (fixed, fixed), settings, identity, progress)
-        affine = AffineMap(_trend(start, fixed).matrix @ rest.affine.matrix)
+        affine = AffineMap(trend_of(start, fixed).matrix @ rest.affine.matrix)
         return replace(rest, map=Chain((rest.map, start)), affine=affine)
     if flat := evidence[0].kind == "images" and is_single_slice(fixed):
         evidence = [pair.in_planes(to_plane(fixed), to_plane(moving)) for pair in evidence]
@@ -54,9 +53,3 @@ def align_evidence(
         return found
     whole, linear = (lifted(part, fixed, moving) for part in (found.map, found.affine))
     return replace(found, map=whole, affine=cast(AffineMap, linear))
-
-
-def _trend(whole: Map, grid: Grid) -> AffineMap:
-    """The affine map nearest to `whole` over the grid."""
-    points = grid.to_world(spread_indices(grid, 4096))
-    return fit_affine(points, move_points(whole.forward, points) - points)

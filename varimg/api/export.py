@@ -8,13 +8,13 @@ from varimg.errors import InputError
 from varimg.grid import Grid
 from varimg.io.limits import check_memory
 from varimg.io.transforms import fsl, itk, mrtrix, native
+from varimg.io.transforms.field_file import FieldFile
 from varimg.io.transforms.itk_hdf5 import write_composite
 from varimg.maps.base import AffineMap, Map
-from varimg.maps.field import FieldMap
 from varimg.maps.series import series_in
 from varimg.settings import TOOLS, check_choice
-from varimg.warp.jacobian import determinants
-from varimg.warp.sampling import as_affine, sample
+from varimg.warp.jacobian import volume_change
+from varimg.warp.sampling import Displacement, as_affine, sample
 
 _NIFTI = (".nii.gz", ".nii")
 _MATRICES = (".mat", ".txt")
@@ -23,7 +23,8 @@ _ENDINGS = {
     "fsl": (*_MATRICES, *_NIFTI),
     "mrtrix": (".txt", *_NIFTI),
 }
-_BYTES_PER_VOXEL = 72
+# A NIfTI field is written slab by slab. These are made in memory, the last two by ITK.
+_BYTES_PER_VOXEL = {".h5": 14, ".nrrd": 60, ".mha": 60}
 
 
 def write_map(path: Path, whole: Map, tool: str, fixed: Grid | None, moving: Grid | None) -> None:
@@ -43,15 +44,19 @@ def write_map(path: Path, whole: Map, tool: str, fixed: Grid | None, moving: Gri
         if affine is None:
             raise InputError(f"{path.name} cannot hold a deformation. Write .nii.gz.")
         _write_matrix(path, affine, tool, fixed, moving)
-    elif ending == ".h5":
-        write_composite(path, affine or _field(whole, tool, fixed))
-    elif tool == "fsl":
-        grid = _required_by_fsl(moving)
-        fsl.write_fnirt(path, _field(whole, tool, fixed), grid)
-    elif tool == "mrtrix":
-        mrtrix.write_deformation(path, _field(whole, tool, fixed), moving)
+    elif ending == ".h5" and affine:
+        write_composite(path, affine)
+    elif ending in _NIFTI:
+        warn_of_folds(_field_file(path, whole, tool, required_grid(fixed), moving).write())
     else:
-        itk.write_field(path, _field(whole, tool, fixed))
+        grid = itk.field_grid(required_grid(fixed))
+        check_memory("Writing the field", _BYTES_PER_VOXEL[ending] * math.prod(grid.shape))
+        field = Displacement(whole, grid)
+        warn_of_folds(volume_change(field))
+        if ending == ".h5":
+            write_composite(path, field)
+        else:
+            itk.write_field(path, sample(field, grid))
 
 
 def _write_matrix(
@@ -65,13 +70,12 @@ def _write_matrix(
         itk.write_affine(path, affine)
 
 
-def _field(whole: Map, tool: str, fixed: Grid | None) -> FieldMap:
-    grid = required_grid(fixed)
-    grid = itk.field_grid(grid) if tool == "itk" else grid
-    check_memory("Writing the field", _BYTES_PER_VOXEL * math.prod(grid.shape))
-    field = sample(whole, grid)
-    warn_of_folds(determinants(field, grid))
-    return field
+def _field_file(path: Path, whole: Map, tool: str, fixed: Grid, moving: Grid | None) -> FieldFile:
+    if tool == "fsl":
+        return fsl.fnirt_file(path, whole, fixed, _required_by_fsl(moving))
+    if tool == "mrtrix":
+        return mrtrix.deformation_file(path, whole, fixed, moving)
+    return itk.field_file(path, Displacement(whole, itk.field_grid(fixed)))
 
 
 def _required_by_fsl(moving: Grid | None) -> Grid:

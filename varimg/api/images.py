@@ -8,7 +8,7 @@ from varimg.api.aligning import align_evidence
 from varimg.api.evidence import read_further
 from varimg.api.evidence.images import Images
 from varimg.api.evidence.space import image_spaces
-from varimg.api.inputs import check_overlap, in_units_of, read_initial
+from varimg.api.inputs import check_overlap, in_units_of, read_initial, read_pair
 from varimg.api.job import running
 from varimg.api.result import Result
 from varimg.api.warping import WarpedImage, check_room_to_warp
@@ -19,7 +19,6 @@ from varimg.extract.volume import embed
 from varimg.grid import Array
 from varimg.io.images import ImageLike, in_dimension
 from varimg.io.images.source import SourceImage
-from varimg.io.tables.gradients import read_side
 from varimg.kernels.device import takes_device_arrays
 from varimg.maps.base import AffineMap, Map
 from varimg.maps.planar import is_single_slice
@@ -75,6 +74,16 @@ def register(
     progress: called with the stage's name and the share of the work that is done.
 
     Raises `InputError` for an input that cannot be used.
+
+    A picture, against a part of its negative that starts 4 rows further down:
+
+    >>> import numpy as np, varimg
+    >>> from skimage import data
+    >>> picture = data.camera()[::4, ::4]
+    >>> fixed, moving = (picture, np.eye(3)), (255 - picture[4:], np.eye(3))
+    >>> result = varimg.register(fixed, moving, transform="rigid")
+    >>> result.transform.fixed_to_moving([60, 60]).round()
+    array([56., 60.])
     """
     settings = Settings(transform, kernel, smoothness, quality, local_search)
     inputs = {"fixed": fixed, "moving": moving, "initial": initial}
@@ -83,8 +92,7 @@ def register(
     resolution = Resolution.of(working_voxel, quality)
     options["working_voxel"] = resolution.voxel
     with running("register", inputs, evidence, options, (threads, device)) as job:
-        read = read_side(fixed, "fixed", b0), read_side(moving, "moving", b0)
-        images = _pair(*in_units_of(initial, *read))
+        images = _pair(*in_units_of(initial, *read_pair(fixed, moving, b0)))
         check_room_to_warp(images[1], images[0].grid)
         grids = images[0].grid, images[1].grid
         start = read_initial(initial, *grids)
@@ -94,7 +102,7 @@ def register(
         spaces = image_spaces(images, (fixed_mask, moving_mask), frame)
         ours, theirs = (replace(space, resolution=resolution) for space in spaces)
         own, warped = Images.of(images, (ours, theirs)), WarpedImage(images[1])
-        del read, images  # of the fixed image, only the working copy is needed
+        del images  # of the fixed image, only the working copy is needed
         every = [own, *read_further(job.further, ours, theirs)]
         found = align_evidence(every, grids, settings, start, progress or no_progress, axis)
         found = replace(found, choices={**own.facts, **found.choices})

@@ -2,27 +2,63 @@
 
 import math
 import os
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
+from varimg import threads
 from varimg.api.loading import load_chain
 from varimg.api.transform import Transform, found_on
-from varimg.errors import InputError
+from varimg.errors import InputError, holding_warnings, warn
 from varimg.extract.reduction import averaged
 from varimg.grid import Array, Grid, Image
-from varimg.io.images import ImageLike, in_dimension, read_image
+from varimg.io.images import ImageLike, image_format, in_dimension, read_image
 from varimg.io.images.placing import in_common_unit, placed
 from varimg.io.images.source import SourceImage
+from varimg.io.tables.gradients import read_side
 from varimg.maps.base import AffineMap, Chain, Inverse, Map
 from varimg.maps.bspline import BSplineMap
 from varimg.maps.field import FieldMap, covers, spread_indices
 from varimg.warp.images import pull
-from varimg.warp.sampling import as_affine, sample
+from varimg.warp.sampling import Displacement, as_affine
 
 _BELOW_AIR_HU = -1200  # under which nothing in a CT is measured
 _PADDING_SAMPLES = 500_000  # voxels, at most, that are looked at for a CT's padding
+
+
+def read_pair(fixed: ImageLike, moving: ImageLike, b0: str | None) -> list[SourceImage]:
+    """As `read_side`. Two files are unpacked at once, with the same warnings and errors."""
+    sides = (fixed, "fixed"), (moving, "moving")
+    if not (_has_plain_reader(fixed) and _has_plain_reader(moving)):
+        return [read_side(source, side, b0) for source, side in sides]
+
+    def read(side: tuple[ImageLike, str]) -> tuple[SourceImage | InputError, list[str]]:
+        said: list[str] = []
+        try:
+            with holding_warnings(said):
+                return read_side(*side, b0), said
+        except InputError as error:
+            return error, said
+
+    images = []
+    for outcome, said in threads.each(read, sides):
+        for message in said:
+            warn(message)
+        if isinstance(outcome, InputError):
+            raise outcome
+        images.append(outcome)
+    return images
+
+
+def _has_plain_reader(source: ImageLike) -> bool:
+    """One that is known to leave the settings of the whole process alone."""
+    with suppress(InputError):
+        if isinstance(source, str | os.PathLike) and Path(source).is_file():
+            return image_format(Path(source)) in ("NIfTI", "PNG", "JPEG")
+    return False
 
 
 def read_mask(source: ImageLike, image: Image, name: str = "the mask") -> Array:
@@ -47,7 +83,7 @@ def read_mask(source: ImageLike, image: Image, name: str = "the mask") -> Array:
     if not inside.any():
         raise InputError(f"{mask.name} is an empty mask: no voxel is above 0.")
     if not mask.grid.matches(grid):
-        identity = sample(AffineMap(np.eye(grid.ndim + 1)), grid)
+        identity = Displacement(AffineMap(np.eye(grid.ndim + 1)), grid)
         inside = pull(Image(inside, mask.grid), identity) >= 0.5
         if not inside.any():
             raise InputError(f"{mask.name} covers no voxel of {image.name}. Is it the right mask?")

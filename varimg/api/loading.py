@@ -36,6 +36,13 @@ def load_transform(
 
     `reference` and `moving` are images of the fixed and the moving space, whose grids the transform
     then knows. FSL's files mean nothing without the two that they were made for.
+
+    >>> import SimpleITK as sitk, varimg
+    >>> sitk.WriteTransform(sitk.TranslationTransform(3, (0, 0, 2)), "up.tfm")
+    >>> sitk.WriteTransform(sitk.ScaleTransform(3, (4, 4, 4)), "zoom.tfm")
+    >>> chain = varimg.load_transform(["up.tfm", "zoom.tfm"], invert=[False, True])
+    >>> chain.fixed_to_moving([4, 8, 10])
+    array([1., 2., 3.])
     """
     with using(None):
         ours = None if reference is None else read_image(reference, "the reference")

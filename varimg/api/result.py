@@ -6,33 +6,33 @@ import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, suppress
 from dataclasses import asdict
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import chain
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
 from varimg.align.outcome import Alignment
 from varimg.api.evidence.base import Sides
+from varimg.api.grid_outputs import Warped, write_on_grids
 from varimg.api.hardware import using
 from varimg.api.job import Job
 from varimg.api.loading import NATIVE_NAME
 from varimg.api.transform import Transform
-from varimg.api.warping import prevailing_sign, warn_of_folds
+from varimg.api.warping import warn_of_folds
 from varimg.errors import noting_warnings, warn, warnings_so_far
 from varimg.grid import Grid
 from varimg.io.faults import PathLike
-from varimg.io.images.source import is_sheared
 from varimg.io.output import output_folder
 from varimg.io.shapes import FREESURFER, SUFFIXES
-from varimg.io.transforms.itk import field_grid, write_affine, write_field
+from varimg.io.transforms.field_file import Task
+from varimg.io.transforms.itk import write_affine
 from varimg.io.transforms.native import write_native
 from varimg.kernels import selection
-from varimg.maps.base import Inverse, Map
-from varimg.maps.field import FieldMap
 from varimg.report import RECORD_NAME, RECORD_VERSION, REPORT_NAME, THUMBNAIL_NAME
 from varimg.report.scene import Scene
-from varimg.warp.jacobian import determinants, inverse_errors
-from varimg.warp.sampling import sample
+from varimg.settings import OMISSIBLE, check_choice
+from varimg.warp.jacobian import VolumeChange, inverse_errors, volume_change
+from varimg.warp.sampling import Displacement
 
 _log = logging.getLogger("varimg")
 # Whatever a registration may write. With `force`, those that a new result lacks are removed.
@@ -51,21 +51,22 @@ RESULT_NAMES = (
 )
 
 
-class Warped(Protocol):
-    """The moving input, to be carried into the fixed space when somebody asks."""
-
-    def get(self, whole: Map, grid: Grid | None) -> Any:
-        """It, as `Result.warped`."""
-
-    def write(self, folder: Path, field: FieldMap | None) -> None:
-        """It, as `folder/warped.*`. `field` is the map on the fixed grid, which costs nothing."""
-
-
 class Result:
     """A finished registration.
 
     `transform` is the whole map and `affine` its affine part. `warped` is the moving input in the
     fixed space. `summary` is what `save` writes as registration.json, less its list of `files`.
+
+    >>> import numpy as np, varimg
+    >>> from skimage import data
+    >>> picture = data.camera()[::4, ::4]
+    >>> result = varimg.register((picture, np.eye(3)), (picture[4:], np.eye(3)), quality="fast")
+    >>> warped, affine = result.warped
+    >>> warped.shape, result.summary["jacobian"]["folded_voxels"]
+    ((128, 128), 0)
+    >>> result.save("out")
+    >>> varimg.load_transform("out")
+    <varimg.Transform, 2D, deformable>
     """
 
     def __init__(
@@ -106,7 +107,10 @@ class Result:
         job = self._job
         if self._checks is None:
             with noting_warnings(self._warnings), using(job.threads, self._asked):
-                self._check(self._field())
+                grid = self.transform._fixed_grid
+                self._check(
+                    volume_change(Displacement(self.transform._map, grid)) if grid else None
+                )
         return {
             "format": "varimg-registration",
             "version": RECORD_VERSION,
@@ -144,25 +148,16 @@ class Result:
             for item, found in zip(self._evidence, self._alignment.evidence, strict=True)
         ]
 
-    def _field(self) -> FieldMap | None:
-        grid = self.transform._fixed_grid
-        return sample(self.transform._map, grid) if grid else None
-
-    def _check(self, field: FieldMap | None) -> None:
+    def _check(self, change: VolumeChange | None) -> None:
+        """`change` is that over the fixed grid, if there is one."""
         self._checks = {}
-        if field is None:
+        if change is None:
             return
-        whole = self.transform._map
-        volumes = determinants(whole if 1 in field.grid.shape else field, field.grid)
-        volumes *= prevailing_sign(volumes)  # a mirror is no fold
-        errors = inverse_errors(whole, field.grid)
-        folded = warn_of_folds(volumes)
+        assert self.transform._fixed_grid is not None
+        errors = inverse_errors(self.transform._map, self.transform._fixed_grid)
+        least, most = sorted(change.sign * end for end in (change.least, change.most))
         self._checks = {
-            "jacobian": {
-                "min": float(volumes.min()),
-                "max": float(volumes.max()),
-                "folded_voxels": folded,
-            },
+            "jacobian": {"min": least, "max": most, "folded_voxels": warn_of_folds(change)},
             "inverse_error_voxels": {"mean": float(errors.mean()), "max": float(errors.max())},
         }
 
@@ -191,44 +186,51 @@ def _recorded_names(folder: Path) -> Iterator[str]:
         )
 
 
-def write_result(result: Result, folder: Path, *, report: bool = True, command: str = "") -> None:
+def write_result(
+    result: Result,
+    folder: Path,
+    *,
+    report: bool = True,
+    omit: Iterable[str] = (),
+    command: str = "",
+) -> None:
     """Write every output straight into `folder`. A field is written where its grid is known.
 
-    `command` is the command line, if there was one.
+    `omit` names outputs to leave out. `command` is the command line, if there was one.
     """
-    began, transform = time.perf_counter(), result.transform
-    whole, fixed, moving = transform._map, transform._fixed_grid, transform._moving_grid
+    began, wanted = time.perf_counter(), _wanted(omit, report=report)
+    found, scene, drawings = result._alignment, result._scene, []
+
+    def draw_report(entries: list[dict[str, Any]]) -> None:
+        from varimg.report.single import draw
+
+        further = [item.exhibit() for item in result._evidence[1:]]
+        drawings.append(draw(scene, found, entries, further))
+
+    def write_transforms() -> None:
+        transform = result.transform
+        write_native(folder / NATIVE_NAME, found.map, transform._fixed_grid, transform._moving_grid)
+        write_affine(folder / "affine.mat", found.affine)
+
     with noting_warnings(result._warnings), using(result._job.threads, result._asked):
-        write_native(folder / NATIVE_NAME, whole, fixed, moving)
-        write_affine(folder / "affine.mat", result._alignment.affine)
-        field = result._field()
-        result._check(field)
-        result._warped.write(folder, field)
-        if field:
-            _write_field(
-                folder / "warp.nii.gz", whole if is_sheared(field.grid) else field, field.grid
-            )
-        del field
-        if moving:
-            _write_field(folder / "inverse_warp.nii.gz", Inverse(whole), moving)
+        beside: list[Task] = [write_transforms]
+        if "report" in wanted:
+            beside.insert(0, partial(draw_report, result._weighed))
+        result._check(write_on_grids(folder, result.transform, result._warped, wanted, beside))
         summary = result.summary
         summary["seconds"] += time.perf_counter() - began
-        if report:
+        if drawings:
             from varimg.report.single import write_report
 
-            scene, found, quality = result._scene, result._alignment, result._quality
-            further = [item.exhibit() for item in result._evidence[1:]]
-            write_report(folder, scene, found, quality, summary, command, further)
+            write_report(folder, scene, found, result._quality, summary, command, *drawings)
     summary["seconds"] = result._seconds + time.perf_counter() - began
     summary["files"] = sorted({RECORD_NAME, *(file.name for file in folder.iterdir())})
     text = json.dumps(summary, indent=1, default=lambda value: value.tolist())
     (folder / RECORD_NAME).write_text(text + "\n", encoding="ascii")
 
 
-def _write_field(path: Path, whole: Map, grid: Grid) -> None:
-    if is_sheared(grid):
-        warn(
-            f"{path.name} is on a right-angled grid that covers the image's, because ITK cannot "
-            "read a sheared one."
-        )
-    write_field(path, sample(whole, field_grid(grid)))
+def _wanted(omit: Iterable[str], *, report: bool) -> set[str]:
+    names = [omit] if isinstance(omit, str) else list(omit)
+    for name in names:
+        check_choice("omit", name, OMISSIBLE)
+    return set(OMISSIBLE).difference(names, () if report else ["report"])

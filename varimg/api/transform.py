@@ -30,6 +30,14 @@ class Transform:
 
     Get one from a registration's result or from `varimg.load_transform`. It remembers the grids of
     the two images where it knows them; elsewhere, methods need a `reference` image.
+
+    >>> import SimpleITK as sitk, numpy as np, varimg
+    >>> sitk.WriteTransform(sitk.TranslationTransform(3, (0, 0, 2)), "up.tfm")
+    >>> transform = varimg.load_transform("up.tfm")
+    >>> transform, transform.ndim
+    (<varimg.Transform, 3D, affine>, 3)
+    >>> transform.matrix[:3, 3].tolist()
+    [0.0, 0.0, 2.0]
     """
 
     _map: Map
@@ -55,13 +63,28 @@ class Transform:
         return affine.matrix
 
     def inverse(self) -> "Transform":
-        """The transform with the fixed and the moving space exchanged."""
+        """The transform with the fixed and the moving space exchanged.
+
+        >>> import SimpleITK as sitk, numpy as np, varimg
+        >>> sitk.WriteTransform(sitk.TranslationTransform(3, (0, 0, 2)), "up.tfm")
+        >>> transform = varimg.load_transform("up.tfm")
+        >>> transform.inverse().fixed_to_moving([1, 1, 1])
+        array([ 1.,  1., -1.])
+        """
         other_way = self._map.of if isinstance(self._map, Inverse) else Inverse(self._map)
         return Transform(other_way, self._moving_grid, self._fixed_grid, self._found_on[::-1])
 
     @takes_device_arrays
     def fixed_to_moving(self, points: ArrayLike, *, threads: int | None = None) -> Array:
-        """Where points (..., n) of the fixed space lie in the moving one. NaN stays NaN."""
+        """Where points (..., n) of the fixed space lie in the moving one. NaN stays NaN.
+
+        >>> import SimpleITK as sitk, numpy as np, varimg
+        >>> sitk.WriteTransform(sitk.TranslationTransform(3, (0, 0, 2)), "up.tfm")
+        >>> transform = varimg.load_transform("up.tfm")
+        >>> transform.fixed_to_moving([[1, 1, 1], [5, 5, 5]])
+        array([[1., 1., 3.],
+               [5., 5., 7.]])
+        """
         given = np.asarray(points, np.float64)
         if given.shape[-1:] != (self.ndim,):
             raise InputError(f"points must have shape (..., {self.ndim}), not {given.shape}.")
@@ -72,7 +95,14 @@ class Transform:
         return moved
 
     def moving_to_fixed(self, points: ArrayLike, *, threads: int | None = None) -> Array:
-        """Where points (..., n) of the moving space lie in the fixed one: the way images go."""
+        """Where points (..., n) of the moving space lie in the fixed one: the way images go.
+
+        >>> import SimpleITK as sitk, numpy as np, varimg
+        >>> sitk.WriteTransform(sitk.TranslationTransform(3, (0, 0, 2)), "up.tfm")
+        >>> transform = varimg.load_transform("up.tfm")
+        >>> transform.moving_to_fixed([1, 1, 3])
+        array([1., 1., 1.])
+        """
         return self.inverse().fixed_to_moving(points, threads=threads)
 
     @takes_device_arrays
@@ -94,6 +124,14 @@ class Transform:
         'peaks', 'tensor-fsl' or 'sh-mrtrix', which is reoriented. `fill` is the value beyond the
         image's view: by default 0, or air for a CT. The result has the form of `image`; a path
         gives a nibabel image.
+
+        >>> import SimpleITK as sitk, numpy as np, varimg
+        >>> sitk.WriteTransform(sitk.TranslationTransform(3, (0, 0, 2)), "up.tfm")
+        >>> transform = varimg.load_transform("up.tfm")
+        >>> labels = np.full((2, 2, 5), [1, 1, 2, 2, 3]), np.eye(4)
+        >>> warped, affine = transform.warp_image(labels, reference=labels, interpolation="label")
+        >>> warped[0, 0]
+        array([2, 2, 3, 0, 0])
         """
         from varimg.api.diffusion_warp import warped_by_kind
 
@@ -122,6 +160,15 @@ class Transform:
         """Resample and reorient a diffusion scan; return it with its new (bvals, bvecs).
 
         `gradients` is as in `varimg.peaks`. The new bvecs (volumes, 3) are in FSL's frame.
+
+        >>> import SimpleITK as sitk, numpy as np, varimg
+        >>> sitk.WriteTransform(sitk.TranslationTransform(3, (0, 0, 2)), "up.tfm")
+        >>> transform = varimg.load_transform("up.tfm")
+        >>> from dipy.data import get_fnames
+        >>> scan = get_fnames(name="small_64D")[0]  # it comes with dipy, beside its table
+        >>> warped, (bvals, bvecs) = transform.warp_dwi(scan, reference=scan)
+        >>> warped.shape, bvecs.shape
+        ((10, 10, 10, 65), (65, 3))
         """
         from varimg.api.diffusion_warp import scan_to_user, warped_scan
         from varimg.io.tables.gradients import read_scan
@@ -136,6 +183,14 @@ class Transform:
         """Carry curves, a mesh, streamlines or a varifold from the moving space to the fixed one.
 
         A path is read as by `varimg.load_shape`, and gives a `Shape`, which can be saved.
+
+        >>> import SimpleITK as sitk, numpy as np, varimg
+        >>> sitk.WriteTransform(sitk.TranslationTransform(3, (0, 0, 2)), "up.tfm")
+        >>> transform = varimg.load_transform("up.tfm")
+        >>> with open("line.obj", "w") as file:
+        ...     print("v 0 0 5", "v 1 0 6", "l 1 2", sep="\\n", file=file)
+        >>> transform.warp_shape("line.obj", frame="ras").vertices[:, 2]
+        array([3., 4.])
         """
         from varimg.api.shape import warp_given
 
@@ -150,6 +205,13 @@ class Transform:
 
         It is above 0 where the moving anatomy is the larger, and NaN where the map folds. The
         result has the form of `reference`, or is a nibabel image.
+
+        >>> import SimpleITK as sitk, numpy as np, varimg
+        >>> sitk.WriteTransform(sitk.ScaleTransform(2, (2, 3)), "zoom.tfm")
+        >>> grid = np.zeros((4, 4)), np.eye(3)
+        >>> logs, affine = varimg.load_transform("zoom.tfm").log_jacobian(reference=grid)
+        >>> np.exp(logs[0]).round(3).tolist()
+        [6.0, 6.0, 6.0, 6.0]
         """
         with using(threads):
             like = None if reference is None else read_image(reference, "the reference")
@@ -169,6 +231,13 @@ class Transform:
         """Write by the name's ending: `.npz`, `.h5` composite, `.mat` affine or `.nii.gz` field.
 
         `tool` is 'itk', 'fsl' or 'mrtrix'. FSL needs the grid of the `moving` image as well.
+
+        >>> import SimpleITK as sitk, numpy as np, varimg
+        >>> sitk.WriteTransform(sitk.TranslationTransform(3, (0, 0, 2)), "up.tfm")
+        >>> transform = varimg.load_transform("up.tfm")
+        >>> transform.save("warp.nii.gz", reference=(np.zeros((4, 4, 4)), np.eye(4)))
+        >>> sitk.ReadImage("warp.nii.gz")[1, 1, 1] == (0, 0, 2)
+        True
         """
         from varimg.api.export import write_map
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from varimg import threads
 from varimg.errors import InputError, warn
 from varimg.grid import Array, Grid
 from varimg.io.images import ImageLike, in_dimension, to_user, write_image
@@ -20,8 +21,8 @@ from varimg.settings import check_choice
 from varimg.warp import INTERPOLATIONS
 from varimg.warp.background import background
 from varimg.warp.images import pull, pull_colour_labels
-from varimg.warp.jacobian import determinants
-from varimg.warp.sampling import sample
+from varimg.warp.jacobian import VolumeChange, determinants
+from varimg.warp.sampling import Displacement, on_grid
 
 
 def required_grid(grid: Grid | None) -> Grid:
@@ -107,33 +108,30 @@ def _pulled_by_volume(
 def _pulled(
     whole: Map, image: SourceImage, grid: Grid, interpolation: str, outside: float
 ) -> Array:
-    field = sample(whole, grid)
+    field = on_grid(whole, grid)
     if interpolation == "label" and image.colour:
         return pull_colour_labels(image, field, outside)
     return pull(image, field, interpolation, outside=outside)
 
 
 def log_determinants(whole: Map, grid: Grid) -> Array:
-    check_memory("The Jacobian", 20 * math.prod(grid.shape))
+    check_memory("The Jacobian", 6 * math.prod(grid.shape))
     values = determinants(whole, grid)
-    values *= prevailing_sign(values)
-    warn_of_folds(values)
-    values[~(values > 0)] = np.nan
+    warn_of_folds(change := VolumeChange.of(values))
+    values *= change.sign
+    if change.folded:
+        values[~(values > 0)] = np.nan
     return np.log(values, out=values)
 
 
-def prevailing_sign(values: Array) -> int:
-    """−1 if most Jacobian determinants are negative, as a mirroring map's all are; else 1."""
-    return -1 if 2 * np.count_nonzero(values < 0) > values.size else 1
-
-
-def warn_of_folds(values: Array) -> int:
+def warn_of_folds(determinants: Array | VolumeChange) -> int:
     """Count the Jacobian determinants that lack the prevailing sign, and warn if there are any."""
-    sound = values > 0 if prevailing_sign(values) > 0 else values < 0
-    folded = values.size - int(np.count_nonzero(sound))
-    if folded:
+    change = (
+        determinants if isinstance(determinants, VolumeChange) else VolumeChange.of(determinants)
+    )
+    if folded := change.folded:
         warn(
-            f"The map folds at {folded:,} of {values.size:,} voxels, and cannot be "
+            f"The map folds at {folded:,} of {change.voxels:,} voxels, and cannot be "
             "trusted there. A larger --smoothness makes a registration stiffer."
         )
     return folded
@@ -147,10 +145,11 @@ class WarpedImage:
         assert grid is not None
         return to_user(warped(whole, self.image, grid))
 
-    def write(self, folder: Path, field: FieldMap | None) -> None:
+    def write(self, folder: Path, field: FieldMap | Displacement | None) -> None:
         assert field is not None
         image = warped(field, self.image, field.grid)
-        write_image(folder / "warped.nii.gz", image.luminance())
+        files = [("warped.nii.gz", image.luminance())]
         flat = image.grid.ndim == 2 and not image.volume_axes
         if flat and image.picture_type in (np.uint8, np.uint16):
-            write_image(folder / "warped.png", image)
+            files.append(("warped.png", image))
+        threads.each(lambda file: write_image(folder / file[0], file[1]), files)

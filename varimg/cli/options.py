@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 from typing import Any
 
 from varimg.cli.evidence import add_evidence, evidence_options
-from varimg.settings import QUALITIES, TRANSFORMS, Settings
+from varimg.settings import OMISSIBLE, QUALITIES, TRANSFORMS, Settings
 
 
 def add_output(parser: ArgumentParser, metavar: str, what: str, default: str | None = None) -> Any:
@@ -33,7 +33,15 @@ def add_pair(parser: ArgumentParser, what: str) -> None:
     add_device(parser)
     parser.add_argument("fixed", metavar="FIXED", help=f"the {what} that stays in place")
     parser.add_argument("moving", metavar="MOVING", help=f"the {what} that is brought onto it")
-    add_output(parser, "OUT", "the folder for the results; it may exist").add_argument(
+    group = add_output(parser, "OUT", "the folder for the results; it may exist")
+    group.add_argument(
+        "--omit",
+        nargs="+",
+        action="extend",
+        choices=OMISSIBLE,
+        help="outputs to leave out; `varimg apply OUT` needs none of them",
+    )
+    group.add_argument(
         "--no-report", action="store_true", help="leave out report.html and thumbnail.png"
     )
 

@@ -40,9 +40,8 @@ def run_registration(
     ):
         result = register(progress)
         progress("writing", 1.0)
-        write_result(
-            result, folder, report=not arguments.no_report, command=command_line(arguments)
-        )
+        report, omit = not arguments.no_report, arguments.omit or ()
+        write_result(result, folder, report=report, omit=omit, command=command_line(arguments))
     log.info("Wrote %s in %.1f s.", arguments.output, time.perf_counter() - began)
 
 

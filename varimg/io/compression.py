@@ -2,8 +2,8 @@
 
 import math
 import struct
-from collections.abc import Iterable, Iterator
-from itertools import islice
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import accumulate, islice
 from pathlib import Path
 from typing import Any, BinaryIO, cast
 
@@ -20,6 +20,7 @@ _BLOCK = 1 << 20
 _AFFORDABLE = 256 << 20
 # No name and no time, so that the same content gives the same bytes.
 _GZIP_HEADER = b"\x1f\x8b\x08\0\0\0\0\0\0\xff"
+_STORED = 0xFFFF  # bytes, at most, in a deflate block that is not packed
 
 
 def open_unpacked(path: Path) -> BinaryIO:
@@ -93,13 +94,58 @@ def write_bytes(path: Path, parts: Iterable[bytes | Array], *, gzipped: bool) ->
             stream.writelines(blocks)
             return
         stream.write(_GZIP_HEADER)
-        checksum = size = 0
+        sums: list[tuple[int, int]] = []
         while batch := list(islice(blocks, 16 * min(threads.count(), 8))):
-            for block, pieces in zip(batch, threads.each(_deflate, batch), strict=True):
+            packed = threads.each(lambda block: (_deflate(block), _summed(block)), batch)
+            for pieces, summed in packed:
                 stream.writelines(pieces)
-                checksum, size = isal_zlib.crc32(block, checksum), size + len(block)
-        last_block = b"\x03\0"
-        stream.write(last_block + struct.pack("<II", checksum, size % 2**32))
+                sums.append(summed)
+        stream.write(_gzip_trailer(sums))
+
+
+class PiecedFile:
+    """A file of pieces with known `sizes`, which any thread may write, in any order.
+
+    If it is `gzipped` they are stored in it unpacked, so that each one's place is known. That suits
+    displacements, which are mostly noise to deflate: it would work hard to save an eighth.
+    """
+
+    def __init__(self, path: Path, sizes: Sequence[int], *, gzipped: bool) -> None:
+        self._path, self._gzipped = path, gzipped
+        head = _GZIP_HEADER if gzipped else b""
+        self._starts = [
+            *accumulate(map(_stored_size, sizes) if gzipped else sizes, initial=len(head))
+        ]
+        self._sums = [(0, size) for size in sizes]
+        path.write_bytes(head)
+
+    def put(self, index: int, piece: bytes | Array) -> None:
+        content = np.frombuffer(piece, np.uint8).data
+        assert len(content) == self._sums[index][1]
+        if self._gzipped:
+            self._sums[index], content = _summed(content), _stored(content)
+        self._write(self._starts[index], content)
+
+    def finish(self) -> None:
+        if self._gzipped:
+            self._write(self._starts[-1], _gzip_trailer(self._sums))
+
+    def _write(self, start: int, content: bytes | memoryview) -> None:
+        with self._path.open("r+b") as stream:
+            stream.seek(start)
+            stream.write(content)
+
+
+def _summed(block: memoryview) -> tuple[int, int]:
+    return isal_zlib.crc32(block), len(block)
+
+
+def _gzip_trailer(sums: Iterable[tuple[int, int]]) -> bytes:
+    """The last block and the checksum, after blocks with these checksums and sizes."""
+    checksum = total = 0
+    for own, size in sums:
+        checksum, total = isal_zlib.crc32_combine(checksum, own, size), total + size
+    return b"\x03\0" + struct.pack("<II", checksum, total % 2**32)
 
 
 def _deflate(block: memoryview) -> list[bytes | memoryview]:
@@ -108,8 +154,24 @@ def _deflate(block: memoryview) -> list[bytes | memoryview]:
     if not probe.size or len(isal_zlib.compress(probe.tobytes(), 1)) < 0.8 * probe.size:
         packer = isal_zlib.compressobj(1, isal_zlib.DEFLATED, -15)
         return [packer.compress(block), packer.flush(isal_zlib.Z_FULL_FLUSH)]
-    # Displacements are mostly noise to deflate, which would work hard to save an eighth.
-    pieces: list[bytes | memoryview] = []
-    for piece in (block[part] for part in threads.blocks(len(block), 0xFFFF)):
-        pieces += struct.pack("<BHH", 0, len(piece), len(piece) ^ 0xFFFF), piece
-    return pieces
+    return [_stored(block)]
+
+
+def _stored_size(size: int) -> int:
+    return size + 5 * math.ceil(size / _STORED)
+
+
+def _stored(block: memoryview) -> memoryview:
+    """As deflate blocks that are not packed: each is a header of 5 bytes, and its content."""
+    content, framed = np.frombuffer(block, np.uint8), np.empty(_stored_size(len(block)), np.uint8)
+    count, rest = divmod(len(content), _STORED)
+    full = framed[: count * (5 + _STORED)].reshape(count, 5 + _STORED)
+    full[:, :5] = _stored_header(_STORED)
+    full[:, 5:] = content[: count * _STORED].reshape(count, _STORED)
+    if rest:
+        framed[full.size :] = np.concatenate([_stored_header(rest), content[-rest:]])
+    return framed.data
+
+
+def _stored_header(size: int) -> Array:
+    return np.frombuffer(struct.pack("<BHH", 0, size, size ^ 0xFFFF), np.uint8)

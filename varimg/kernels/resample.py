@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from varimg import threads
 from varimg.grid import Array
 from varimg.kernels.device import array_module, on_gpu
 
@@ -24,9 +23,12 @@ def linear(volumes: Array, indices: Array, *, outside: float | None = 0.0) -> Ar
     return _read("linear", volumes, indices, outside)
 
 
-def vote(volumes: Array, indices: Array) -> Array:
-    """The winning label of int64 `as_volumes` at voxel `indices` (n, N), as (volumes, N)."""
-    return _read("vote", volumes, indices, 0)
+def vote(volumes: Array, indices: Array, outside: int = 0) -> Array:
+    """The winning label of `as_volumes` at voxel `indices` (n, N), as (volumes, N).
+
+    The labels are int64, or on the host also int32.
+    """
+    return _read("vote", volumes, indices, outside)
 
 
 def _read(loop: str, volumes: Array, indices: Array, outside: float | None) -> Array:
@@ -53,18 +55,18 @@ def _read(loop: str, volumes: Array, indices: Array, outside: float | None) -> A
     return out
 
 
-def moved_volumes(shifts: Array, axes: Array) -> Array:
-    """The signed volume (z, y, x) of each voxel, with edges `axes` (n, n), after the `shifts`."""
+def moved_volumes(shifts: Array, shape: tuple[int, ...], axes: Array, voxels: slice) -> Array:
+    """The signed volume of some `voxels`, in whole rows, with edges `axes` (n, n) after `shifts`.
+
+    The float32 `shifts` (n, N) are those of all voxels of a grid of that `shape`.
+    """
     from varimg.kernels.cpu import resample
 
-    n, nz, ny, nx = shifts.shape
-    flat, edges = shifts.reshape(n, -1), np.eye(3, dtype=np.float32)
+    n, edges = len(shape), np.eye(3, dtype=np.float32)
     edges[:n, :n] = axes
     if n == 2:
-        flat = np.vstack([flat, np.zeros_like(flat[:1])])
-    shape, out = np.array([nx, ny, nz]), np.empty(flat.shape[1], np.float32)
-    threads.each(
-        lambda rows: resample.volumes(flat, shape, edges, out, rows.start, rows.stop),
-        threads.blocks(ny * nz, 1024),
-    )
-    return out.reshape(nz, ny, nx)
+        shifts = np.vstack([shifts, np.zeros_like(shifts[:1])])
+    out = np.empty(voxels.stop - voxels.start, np.float32)
+    rows = voxels.start // shape[0], voxels.stop // shape[0]
+    resample.volumes(shifts, np.array((*shape, 1)[:3]), edges, out, *rows)
+    return out

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from PIL import Image as Raster
-from PIL import ImageDraw
 
 from varimg.grid import Array, Grid
 from varimg.report.markup import Markup, data_address, tag
@@ -92,9 +91,19 @@ class Lines:
         return tag("path", d=path, transform=f"scale({1 / _FINE})")
 
     def paint(self, canvas: Raster.Image, plane: Plane, colour: tuple[int, int, int]) -> None:
-        draw, points = ImageDraw.Draw(canvas), self._within(plane) * canvas.width / plane.size[0]
-        for line in points.reshape(-1, 2 * points.shape[1]).tolist():
-            draw.line(line, colour)
+        points = self._within(plane) * canvas.width / plane.size[0]
+        starts, steps = points[:, :-1].reshape(-1, 2), np.diff(points, axis=1).reshape(-1, 2)
+        # Every segment as dots, no more than a pixel apart.
+        counts = np.abs(steps).max(axis=1, initial=0).astype(int) + 2
+        segment = np.repeat(np.arange(len(counts)), counts)
+        shares = (np.arange(len(segment)) - (counts.cumsum() - counts)[segment]) / (counts - 1)[
+            segment
+        ]
+        x, y = np.floor(starts[segment] + shares[:, None] * steps[segment]).astype(int).T
+        seen = (x >= 0) & (x < canvas.width) & (y >= 0) & (y < canvas.height)
+        inked = np.zeros(canvas.size[::-1], np.uint8)
+        inked[y[seen], x[seen]] = 255
+        canvas.paste(colour, mask=Raster.fromarray(inked))
 
 
 Layer = Picture | Lines
@@ -131,5 +140,6 @@ def thumbnail(views: Sequence[View]) -> bytes:
 
 def _png(raster: Raster.Image) -> bytes:
     buffer = io.BytesIO()
-    raster.save(buffer, "PNG", compress_level=1)
+    buffer.name = "picture.png"  # told the format instead, Pillow imports four more
+    raster.save(buffer, compress_level=1)
     return buffer.getvalue()

@@ -17,7 +17,9 @@ class Markup(str):
 
 
 def _escaped(value: object) -> str:
-    return value if isinstance(value, Markup) else html.escape(printable(value))
+    if isinstance(value, Markup):
+        return value
+    return html.escape(text if (text := str(value)).isprintable() else printable(text))
 
 
 def tag(name: str, /, *children: object, **attributes: object) -> Markup:

@@ -1,6 +1,7 @@
 """The page of one registration."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,25 @@ from varimg.report.quality import Quality
 from varimg.report.scene import Exhibit, Scene
 
 
+@dataclass(frozen=True)
+class Drawings:
+    """All that takes time in a report: the sections with pictures, and the thumbnail's PNG."""
+
+    sections: list[Markup]
+    thumbnail: bytes
+
+
+def draw(
+    scene: Scene, found: Alignment, entries: Sequence[Mapping[str, Any]], further: Sequence[Exhibit]
+) -> Drawings:
+    """`entries` are the record's `evidence`, of the main pair and then of the `further` items."""
+    views = scene.views(found.map)
+    sections = pictures(views, found, scene.map_samples)
+    if further:
+        sections.append(evidence_section(entries, further, found.map, views))
+    return Drawings(sections, thumbnail(views))
+
+
 def write_report(
     folder: Path,
     scene: Scene,
@@ -23,10 +43,9 @@ def write_report(
     quality: Quality,
     record: Mapping[str, Any],
     command: str,
-    further: Sequence[Exhibit] = (),
+    drawings: Drawings,
 ) -> None:
     """Write the page and the thumbnail. `record` is what registration.json holds."""
-    views = scene.views(found.map)
     fixed, moving = map(file_name, scene.names)
     heading = tag(
         "div",
@@ -37,8 +56,7 @@ def write_report(
         tag("header", heading, _verdict(quality)),
         *(tag("p", warning, class_="warning", role="alert") for warning in record["warnings"]),
         _figures(quality, record),
-        *pictures(views, found, scene.map_samples),
-        evidence_section(record["evidence"], further, found.map, views) if further else None,
+        *drawings.sections,
         tag(
             "section",
             tag("h2", "Convergence"),
@@ -49,7 +67,7 @@ def write_report(
         provenance(record, command),
     ]
     (folder / REPORT_NAME).write_bytes(page(f"{moving} onto {fixed}", body, controls=True))
-    (folder / THUMBNAIL_NAME).write_bytes(thumbnail(views))
+    (folder / THUMBNAIL_NAME).write_bytes(drawings.thumbnail)
 
 
 def _verdict(quality: Quality) -> Markup:

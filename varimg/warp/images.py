@@ -15,25 +15,27 @@ from varimg.kernels.lattice import Lattice, gather, widen
 from varimg.kernels.resample import as_volumes, linear, vote
 from varimg.kernels.selection import attempt
 from varimg.maps.field import FieldMap
-from varimg.warp.sampling import at_voxels, over_voxels
+from varimg.warp.sampling import Displacement, at_voxels, on_grid, over_voxels
 
 # From voxel indices (n, N), on the device that it was made for, to values (volumes, N) on the host.
 Reader = Callable[[Array], Array]
+Field = FieldMap | Displacement
+_REACH = 16  # voxels, beyond which a value has no say in a cubic spline's coefficients
 
 
 def pull(
-    image: Image, field: FieldMap, interpolation: str = "linear", *, outside: float = 0.0
+    image: Image, field: Field, interpolation: str = "linear", *, outside: float = 0.0
 ) -> Array:
     """out(x) = image(x + u(x)) on the field's grid, shape (*grid.shape, ...).
 
     'linear', 'quadratic' (for one volume) and 'cubic' give float32. 'nearest' and 'label' keep the
     image's type, which must be able to hold `outside`, the value beyond the image.
     """
-    work = partial(_pull, image, field, interpolation, outside)
+    work = partial(_pull, image, on_grid(field, field.grid), interpolation, outside)
     return attempt(work) if interpolation in ("linear", "label") else work(np)
 
 
-def pull_colour_labels(image: Image, field: FieldMap, outside: float) -> Array:
+def pull_colour_labels(image: Image, field: Field, outside: float) -> Array:
     """As `pull` by 'label', where each colour along the last axis is one label."""
     pixel, (*shape, count) = image.values.dtype, image.values.shape
     pixels = np.vstack([image.values.reshape(-1, count), np.full((1, count), outside, pixel)])
@@ -49,7 +51,7 @@ def pull_colour_labels(image: Image, field: FieldMap, outside: float) -> Array:
     return palette[found]
 
 
-def _pull(image: Image, field: FieldMap, interpolation: str, outside: float, xp: Any) -> Array:
+def _pull(image: Image, field: Displacement, interpolation: str, outside: float, xp: Any) -> Array:
     grid, n = field.grid, field.ndim
     smooth = interpolation not in ("nearest", "label")
     volumes = image.values.shape[n:]
@@ -60,11 +62,10 @@ def _pull(image: Image, field: FieldMap, interpolation: str, outside: float, xp:
     )
     to_index = np.linalg.inv(image.grid.affine)
     per_millimetre = xp.asarray(to_index[:-1, :-1], np.float32)
-    shifts = field.planes.reshape(n, -1)
 
     def run(block: slice) -> None:
         indices = at_voxels(to_index @ grid.affine, grid.shape, block, xp)
-        indices += per_millimetre @ xp.asarray(shifts[:, block])
+        indices += per_millimetre @ xp.asarray(field.block(block))
         out[:, block] = read(indices)
 
     over_voxels(grid, run, xp)
@@ -94,12 +95,12 @@ def _nearest(image: Image, outside: float, xp: Any) -> Reader:
 
 def _label(image: Image, outside: float, xp: Any) -> Reader:
     # The vote only compares labels, so their bits can stand for them, whatever their values.
-    wide = np.float64 if image.values.dtype.kind == "f" else np.int64
-    bits = as_volumes(image.values, image.grid.ndim, wide).view(np.int64)
-    # It gives 0 beyond the image, so the bits of `outside` are flipped before it and after.
-    flip = np.array(outside, image.values.dtype).astype(wide).view(np.int64)
-    labels = xp.asarray(bits ^ flip if flip else bits)
-    return lambda indices: (to_host(vote(labels, indices)) ^ flip).view(wide)
+    pixel = image.values.dtype
+    size = 4 if pixel.itemsize <= 4 and xp is np else 8
+    wide = np.dtype(f"{'u' if pixel.kind == 'b' else pixel.kind}{size}").type
+    labels = xp.asarray(as_volumes(image.values, image.grid.ndim, wide).view(f"i{size}"))
+    beyond = np.array(outside, pixel).astype(wide).view(f"i{size}").item()
+    return lambda indices: to_host(vote(labels, indices, beyond)).view(wide)
 
 
 def _quadratic(image: Image, outside: float, xp: Any) -> Reader:
@@ -128,29 +129,46 @@ def _cubic(image: Image, outside: float, xp: Any) -> Reader:
     """ITK's cubic B-spline. Unknown voxels borrow their nearest value, and stay unknown."""
     from scipy import ndimage
 
-    n = image.grid.ndim
-    volumes = as_volumes(image.values, n)
-    unknown = ~np.isfinite(volumes)
+    n, values = image.grid.ndim, image.values
+    with np.errstate(over="ignore"):
+        splines = np.array(values.T, np.float32, order="C").reshape(-1, *image.grid.shape[::-1])
+    holed = not np.isfinite([splines.min(), splines.max()]).all()
+    volumes = as_volumes(values, n) if holed else None
 
-    def coefficients(k: int) -> Array:
-        volume = volumes[k]
-        if unknown[k].any():
-            nearest = ndimage.distance_transform_edt(unknown[k], None, False, True)
-            volume = volume[tuple(nearest)]
-        return ndimage.spline_filter(volume[0] if n == 2 else volume, 3, np.float32, "mirror")
+    def coefficients(spline: Array) -> None:
+        if holed:
+            _borrow_nearest(spline)
+        ndimage.spline_filter(spline, 3, spline, "mirror")
 
-    splines = threads.each(coefficients, range(len(volumes)))
+    threads.each(coefficients, splines)
+    ends = np.array(image.grid.shape)[:, None] - 0.5
 
     def read(indices: Array) -> Array:
-        values = linear(volumes, indices, outside=np.inf)
-        for row, spline in zip(values, splines, strict=True):
-            known = np.isfinite(row)
+        inside = ((indices >= -0.5) & (indices < ends)).all(axis=0)
+        shape = len(splines), len(inside)
+        rows = np.zeros(shape, np.float32) if volumes is None else linear(volumes, indices)
+        for row, spline in zip(rows, splines, strict=True):
+            known = inside & ~np.isnan(row)
+            row[~inside] = outside
             at = indices[::-1, known]
-            row[np.isinf(row)] = outside
             row[known] = ndimage.map_coordinates(spline, at, prefilter=False, mode="mirror")
-        return values
+        return rows
 
     return read
+
+
+def _borrow_nearest(volume: Array) -> None:
+    """Give unknown voxels the nearest known value, slab by slab. Far from any, they get 0."""
+    from scipy import ndimage
+
+    unknown = ~np.isfinite(volume)
+    volume[unknown] = 0
+    for slab in threads.blocks(len(volume), 4 * _REACH):
+        near = slice(max(slab.start - _REACH, 0), slab.stop + _REACH)
+        if unknown[slab].any() and not unknown[near].all():
+            nearest = ndimage.distance_transform_edt(unknown[near], None, False, True)
+            own = nearest[:, slab.start - near.start : slab.stop - near.start]
+            volume[slab] = volume[near][tuple(own)]
 
 
 def looks_like_labels(image: Image) -> bool:

@@ -84,4 +84,4 @@ def write_picture(path: Path, image: SourceImage) -> None:
     if jpeg:
         (picture.convert("RGB") if picture.mode == "P" else picture).save(path, "JPEG", quality=95)
     else:
-        picture.save(path, "PNG", compress_level=1)
+        picture.save(path, compress_level=1)

@@ -69,8 +69,11 @@ class SourceImage(Image):
         """The luminance of a colour image, without regard to alpha; any other image as it is."""
         if not self.colour:
             return self
-        rgb = self.values.shape[-1] >= 3
-        values = self.values[..., :3] @ _LUMINANCE if rgb else self.values[..., 0]
+        values = self.values[..., 0]
+        if self.values.shape[-1] >= 3:  # a product of matrices takes several times as long
+            values = values * _LUMINANCE[0]
+            for channel in (1, 2):
+                values += self.values[..., channel] * _LUMINANCE[channel]
         return replace(self, values=values, colour=False, palette=None, indices=None)
 
     def as_stored(self) -> Array:

@@ -69,7 +69,7 @@ def checked_affine(name: object, matrix: Array) -> AffineMap:
 
 
 def check_finite(name: object, displacements: Array) -> None:
-    if not np.isfinite(displacements).all():
+    if not np.isfinite([displacements.min(initial=0), displacements.max(initial=0)]).all():
         raise InputError(f"{name} has displacements that are not finite.")
 
 

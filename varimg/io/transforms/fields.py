@@ -47,7 +47,8 @@ def read_field(source: ImageLike, words: Set[str]) -> TransformFile:
             )
         if niftyreg.is_marked(header) and words <= {"niftyreg"}:
             return niftyreg.read(image, header)
-        return _read_vectors(image, header, entries is not None, words)
+        from_file = isinstance(source, str | os.PathLike)
+        return _read_vectors(image, header, entries is not None, words, in_place=from_file)
 
 
 def _mif_entries(source: ImageLike) -> dict[str, list[str]] | None:
@@ -58,7 +59,9 @@ def _mif_entries(source: ImageLike) -> dict[str, list[str]] | None:
     return None
 
 
-def _read_vectors(image: SourceImage, header: Any, is_mif: bool, words: Set[str]) -> TransformFile:
+def _read_vectors(
+    image: SourceImage, header: Any, is_mif: bool, words: Set[str], *, in_place: bool
+) -> TransformFile:
     said = next((tool for tool in TOOLS if tool in words), None)
     tool = said or _marked_tool(image, header)
     form = next((form for form in FORMS if form in words), None)
@@ -67,7 +70,7 @@ def _read_vectors(image: SourceImage, header: Any, is_mif: bool, words: Set[str]
             raise InputError(f"{image.name} is read as ITK's, whose fields are never absolute.")
         if not said:
             _warn_if_no_displacements(image)
-        return TransformFile(itk.read_field(image), image.grid)
+        return TransformFile(itk.read_field(image, in_place=in_place), image.grid)
     if tool == "spm":
         form = form or "absolute"
     if tool == "fsl" and image.intent == fsl.INTENT_FIELD:

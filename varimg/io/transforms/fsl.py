@@ -25,11 +25,11 @@ from varimg.io.transforms.content import (
     for_volumes,
     whole_field,
 )
-from varimg.io.transforms.headers import write_like_header
-from varimg.maps.base import AffineMap, Chain
+from varimg.io.transforms.field_file import FieldFile
+from varimg.io.transforms.headers import like_header
+from varimg.maps.base import AffineMap, Chain, Map
 from varimg.maps.bspline import BSplineMap
-from varimg.maps.field import FieldMap
-from varimg.warp.sampling import sample
+from varimg.warp.sampling import Displacement
 
 INTENT_FIELD = 2006
 SPLINE_ORDERS = {2007: 3, 2009: 2}  # by intent
@@ -60,12 +60,11 @@ def write_flirt(path: Path, affine: AffineMap, fixed: Grid, moving: Grid) -> Non
     np.savetxt(path, matrix.round(10) + 0.0, "%.10f", delimiter="  ")
 
 
-def write_fnirt(path: Path, field: FieldMap, moving: Grid) -> None:
+def fnirt_file(path: Path, whole: Map, fixed: Grid, moving: Grid) -> FieldFile:
     """For each fixed voxel, its partner's FSL coordinates in the moving image less its own."""
-    fixed = field.grid
-    steps = AffineMap(np.linalg.inv(_world_to_fsl(fixed))), field, AffineMap(_world_to_fsl(moving))
-    shifts = sample(Chain(steps), in_fsl_coordinates(fixed)).shifts
-    write_like_header(path, shifts, fixed, intent_code=INTENT_FIELD)
+    steps = AffineMap(np.linalg.inv(_world_to_fsl(fixed))), whole, AffineMap(_world_to_fsl(moving))
+    field = Displacement(Chain(steps), in_fsl_coordinates(fixed))
+    return FieldFile(path, like_header(fixed, intent_code=INTENT_FIELD), field)
 
 
 def read_flirt(name: object, matrices: list[AffineMap]) -> TransformFile:

@@ -8,8 +8,8 @@ from typing import Any
 import nibabel as nib
 import numpy as np
 
-from varimg.grid import Array, Grid
-from varimg.io.compression import open_unpacked, write_bytes
+from varimg.grid import Grid
+from varimg.io.compression import open_unpacked
 from varimg.io.images import ImageLike
 from varimg.io.images.nifti import to_nibabel
 from varimg.io.images.source import SourceImage
@@ -36,9 +36,15 @@ def header_text(header: Any, key: str) -> str:
     return "" if header is None else header[key].item().partition(b"\0")[0].decode("latin-1")
 
 
-def write_like_header(path: Path, vectors: Array, grid: Grid, **marks: object) -> None:
-    """A NIfTI field with the unit and the pixdim that `grid`'s own file has, and with `marks`."""
-    nifti = to_nibabel(SourceImage(vectors, in_header_units(grid)))
+def vector_nifti(grid: Grid, intent: int = 0) -> Any:
+    """A nibabel image with the header of a float32 field on `grid`, and stand-ins for values."""
+    vectors = np.broadcast_to(np.float32(0), (*grid.shape, grid.ndim))
+    return to_nibabel(SourceImage(vectors, grid, intent=intent))
+
+
+def like_header(grid: Grid, **marks: object) -> Any:
+    """`vector_nifti` with the unit and the pixdim that `grid`'s own file has, and with `marks`."""
+    nifti = vector_nifti(in_header_units(grid))
     header = nifti.header
     header.set_xyzt_units(_UNIT_NAMES.get(grid.unit))
     if grid.pixdim and not np.allclose(grid.pixdim, grid.spacing, rtol=1e-4, atol=0):
@@ -46,4 +52,4 @@ def write_like_header(path: Path, vectors: Array, grid: Grid, **marks: object) -
         header["qform_code"] = 0  # it is scaled by pixdim, and would contradict the sform
     for key, value in marks.items():
         header[key] = value
-    write_bytes(path, [nifti.to_bytes()], gzipped=path.suffix.lower() == ".gz")
+    return nifti

@@ -31,10 +31,12 @@ from varimg.io.transforms.content import (
     checked_affine,
     for_volumes,
 )
+from varimg.io.transforms.field_file import FieldFile
+from varimg.io.transforms.headers import vector_nifti
 from varimg.maps.base import AffineMap, Chain, Inverse, Map
 from varimg.maps.bspline import BSplineMap
 from varimg.maps.field import FieldMap
-from varimg.warp.sampling import as_affine
+from varimg.warp.sampling import Displacement, as_affine
 
 MATLAB_MARKS = (b"\0\0\0\0", b"\n\0\0\0")  # doubles, and floats
 
@@ -97,19 +99,29 @@ def field_grid(grid: Grid) -> Grid:
     return Grid(tuple(int(length) for length in high - low + 1), affine)
 
 
+def field_file(path: Path, field: Displacement) -> FieldFile:
+    """ITK's field as NIfTI."""
+    signs = lps_signs(field.ndim)[:, None]
+    nifti = vector_nifti(field.grid, INTENT_VECTOR)
+    return FieldFile(path, nifti, field, lambda shifts, _: np.multiply(shifts, signs, out=shifts))
+
+
 def write_field(path: Path, field: FieldMap) -> None:
+    """ITK's field, from one that is held whole, in any format of images."""
     shifts = field.shifts * lps_signs(field.ndim)
     write_image(path, SourceImage(shifts, field.grid, intent=INTENT_VECTOR))
 
 
-def read_field(image: SourceImage) -> FieldMap:
-    """`image` has a displacement in each voxel."""
+def read_field(image: SourceImage, *, in_place: bool = False) -> FieldMap:
+    """`image` has a displacement in each voxel. With `in_place`, its values may be overwritten."""
     check_finite(image.name, image.values)
     # ITK takes the standard's own displacement intent to be in RAS.
     signs = 1 if image.intent == INTENT_DISPLACEMENT else lps_signs(image.grid.ndim)
     # ITK keeps the numbers of a NRRD or MetaImage, vectors included, in the header's unit.
     unit = image.grid.unit if image.bare else 1
-    return FieldMap(np.multiply(image.values, signs * unit, dtype=np.float32), image.grid)
+    reusable = in_place and image.values.dtype == np.float32 and image.values.flags.writeable
+    out = image.values if reusable else None
+    return FieldMap(np.multiply(image.values, signs * unit, out=out, dtype=np.float32), image.grid)
 
 
 def matlab_entries(content: bytes) -> list[Entry]:

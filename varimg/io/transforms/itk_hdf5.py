@@ -1,6 +1,7 @@
 """ITK's transforms in HDF5: the composite `.h5` of ANTs, 3D Slicer and BIDS derivatives."""
 
 import io
+import math
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +14,13 @@ from varimg.io.isolation import read_apart
 from varimg.io.limits import check_memory
 from varimg.io.transforms.content import TransformFile, check_count
 from varimg.io.transforms.itk import Entry, affine_parameters, assemble
-from varimg.maps.base import AffineMap
-from varimg.maps.field import FieldMap
+from varimg.maps.base import AffineMap, Chain, Inverse
+from varimg.warp.sampling import Displacement, slabs, trend_of
 
 WHAT = "an ITK composite transform"
 
 
-def write_composite(path: Path, whole: AffineMap | FieldMap) -> None:
+def write_composite(path: Path, whole: AffineMap | Displacement) -> None:
     """As antsRegistration writes one: an affine, and a field that a fixed point passes first.
 
     Beyond the field's grid the affine still holds.
@@ -27,15 +28,8 @@ def write_composite(path: Path, whole: AffineMap | FieldMap) -> None:
     import h5py
 
     n = whole.ndim
-    affine = whole if isinstance(whole, AffineMap) else whole.trend
+    affine = whole if isinstance(whole, AffineMap) else trend_of(whole, whole.grid)
     precision = "double" if whole is affine else "float"  # one for the whole file
-    parts = [("AffineTransform", affine_parameters(affine), np.zeros(n))]
-    if isinstance(whole, FieldMap):
-        grid, lps = whole.grid, swap_lps(whole.grid.affine)
-        geometry = grid.shape, lps[:-1, -1], grid.spacing, (lps[:-1, :-1] / grid.spacing).ravel()
-        parts.append(
-            ("DisplacementFieldTransform", _residual(whole, affine), np.concatenate(geometry))
-        )
     # HDF5 cannot close a file on a full disk, and takes the process down with it.
     content = io.BytesIO()
     with h5py.File(content, "w") as file:
@@ -47,23 +41,24 @@ def write_composite(path: Path, whole: AffineMap | FieldMap) -> None:
             return group
 
         begin(0, "CompositeTransform")
-        for index, (kind, free, fixed) in enumerate(parts, 1):
-            group = begin(index, kind)
-            group["TransformFixedParameters"], group["TransformParameters"] = fixed, free
+        group = begin(1, "AffineTransform")
+        group["TransformFixedParameters"] = np.zeros(n)
+        group["TransformParameters"] = affine_parameters(affine)
+        if isinstance(whole, Displacement):
+            residual = Displacement(Chain((whole, Inverse(affine))), whole.grid)
+            _write_field(begin(2, "DisplacementFieldTransform"), residual)
     path.write_bytes(content.getbuffer())
 
 
-def _residual(field: FieldMap, affine: AffineMap) -> Array:
-    """u with affine(x + u) = field(x): flat, in LPS, components fastest and then the first axis."""
-    grid, n = field.grid, field.ndim
-    shifts = np.moveaxis(field.shifts, -1, 0).T  # the last axis first
-    residual = np.empty(shifts.shape, np.float32)
-    indices = np.indices((*grid.shape[:-1], 1), np.float64).T[0]
-    for k, plane in enumerate(shifts):
-        indices[..., -1] = k
-        points = grid.to_world(indices)
-        residual[k] = (affine.backward(points + plane) - points) * lps_signs(n)
-    return residual.ravel()
+def _write_field(group: Any, field: Displacement) -> None:
+    """Flat and in LPS, with the components fastest and then the first axis."""
+    grid, n, lps = field.grid, field.ndim, swap_lps(field.grid.affine)
+    geometry = grid.shape, lps[:-1, -1], grid.spacing, (lps[:-1, :-1] / grid.spacing).ravel()
+    group["TransformFixedParameters"] = np.concatenate(geometry)
+    stored = group.create_dataset("TransformParameters", (n * math.prod(grid.shape),), np.float32)
+    for slab in slabs(grid):
+        shifts = field.slab(slab) * lps_signs(n)[:, None]
+        stored[n * slab.start : n * slab.stop] = shifts.ravel("F")
 
 
 def read_hdf5(path: Path) -> TransformFile:

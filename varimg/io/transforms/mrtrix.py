@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from varimg.errors import InputError
-from varimg.grid import Grid
+from varimg.grid import Array, Grid
 from varimg.io.images.source import SourceImage
 from varimg.io.transforms.content import (
     TransformFile,
@@ -13,9 +13,10 @@ from varimg.io.transforms.content import (
     in_header_units,
     whole_field,
 )
-from varimg.io.transforms.headers import write_like_header
-from varimg.maps.base import AffineMap, Chain, Inverse
-from varimg.maps.field import FieldMap
+from varimg.io.transforms.field_file import FieldFile
+from varimg.io.transforms.headers import like_header
+from varimg.maps.base import AffineMap, Chain, Inverse, Map
+from varimg.warp.sampling import Displacement, at_voxels
 
 DESCRIPTION = "MRtrix"  # how the description in the header of its NIfTI files begins
 
@@ -29,11 +30,15 @@ def write_linear(path: Path, affine: AffineMap, fixed: Grid | None, moving: Grid
     np.savetxt(path, matrix + 0.0, "%.15g")
 
 
-def write_deformation(path: Path, field: FieldMap, moving: Grid | None) -> None:
+def deformation_file(path: Path, whole: Map, fixed: Grid, moving: Grid | None) -> FieldFile:
     """Positions, not displacements."""
-    positions = (field.grid.points() + field.shifts) / (moving or field.grid).unit
-    description = f"{DESCRIPTION} deformation field, written by varimg"
-    write_like_header(path, positions.astype(np.float32), field.grid, descrip=description)
+
+    def positions(shifts: Array, slab: slice) -> Array:
+        shifts += at_voxels(fixed.affine, fixed.shape, slab)
+        return shifts / np.float32((moving or fixed).unit)
+
+    nifti = like_header(fixed, descrip=f"{DESCRIPTION} deformation field, written by varimg")
+    return FieldFile(path, nifti, Displacement(whole, fixed), positions)
 
 
 def read_full_warp(image: SourceImage, fields: dict[str, list[str]]) -> TransformFile:

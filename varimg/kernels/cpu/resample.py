@@ -11,6 +11,9 @@ import numpy as np
 
 from varimg.grid import Array
 from varimg.kernels.cpu.jit import inline, loop
+from varimg.kernels.cpu.simd import load_row, store
+
+_WIDTH = 16  # voxels in one of `load_row`
 
 
 @loop
@@ -87,6 +90,39 @@ def vote(labels: Array, cells: Array, steps: Array, weights: Array, out: Array) 
                 break
 
 
+@loop
+def sum_rows(
+    lines: Array,
+    y_first: Array,
+    y_weights: Array,
+    z_first: Array,
+    z_weights: Array,
+    slopes: Array,
+    out: Array,
+    to: int,
+    start: int,
+    stop: int,
+) -> None:
+    """The rows from `start` to `stop` of an `AlignedSpline`, into `out` from column `to` on."""
+    nx = lines.shape[3]
+    for row in range(start, stop):
+        z, y = divmod(row, len(y_first))
+        at, j = to + (row - start) * nx, y_first[y]
+        for channel in range(len(lines)):
+            values = out[channel, at : at + nx]
+            values[:] = np.float32(slopes[channel, 0] * y + slopes[channel, 1] * z)
+            for k in range(z_weights.shape[1]):
+                sheet, weight = lines[channel, z_first[z] + k], z_weights[z, k]
+                a, b, c = (
+                    weight * y_weights[y, 0],
+                    weight * y_weights[y, 1],
+                    weight * y_weights[y, 2],
+                )
+                low, middle, high = sheet[j], sheet[j + 1], sheet[j + 2]
+                for x in range(nx):
+                    values[x] += a * low[x] + b * middle[x] + c * high[x]
+
+
 @inline
 def _column(shifts: Array, below: Any, above: Any, scale: Any, axes: Array, a: int) -> Any:
     """The derivative of x + u(x) along voxel axis `a`."""
@@ -98,26 +134,48 @@ def _column(shifts: Array, below: Any, above: Any, scale: Any, axes: Array, a: i
 
 
 @inline
+def _columns(shifts: Array, below: int, above: int, scale: Any, axes: Array, a: int) -> Any:
+    """`_column` for a run of voxels at once."""
+    y, z = shifts.shape[1], 2 * shifts.shape[1]
+    return (
+        (load_row(shifts, above) - load_row(shifts, below)) * scale + axes[0, a],
+        (load_row(shifts, y + above) - load_row(shifts, y + below)) * scale + axes[1, a],
+        (load_row(shifts, z + above) - load_row(shifts, z + below)) * scale + axes[2, a],
+    )
+
+
+@inline
+def _determinant(x: Any, y: Any, z: Any) -> Any:
+    (a, b, c), (d, e, f), (g, h, j) = x, y, z
+    return a * (e * j - f * h) - b * (d * j - f * g) + c * (d * h - e * g)
+
+
+@inline
 def _neighbours(index: int, length: int, stride: int, voxel: int) -> Any:
     """Central differences; one-sided at the border; none along an axis of one voxel."""
     down, up = index > 0, index < length - 1
     scale = np.float32(0.5 if down and up else 1)
-    return np.uint64(voxel - stride * down), np.uint64(voxel + stride * up), scale
+    return voxel - stride * down, voxel + stride * up, scale
 
 
 @loop
 def volumes(shifts: Array, shape: Array, axes: Array, out: Array, start: int, stop: int) -> None:
     """The volume of each voxel in those rows, with edges `axes`, after `shifts` (3, voxels)."""
     nx, ny, nz = shape[0], shape[1], shape[2]
+    wide = nx >= _WIDTH + 2
     for row in range(start, stop):
         y0, y1, by = _neighbours(row % ny, ny, nx, row * nx)
         z0, z1, bz = _neighbours(row // ny, nz, nx * ny, row * nx)
-        for i in range(nx):
+        to = (row - start) * nx
+        for run in range(1, nx - 1 if wide else 0, _WIDTH):
+            i = min(run, nx - 1 - _WIDTH)
+            x = _columns(shifts, row * nx + i - 1, row * nx + i + 1, np.float32(0.5), axes, 0)
+            y = _columns(shifts, y0 + i, y1 + i, by, axes, 1)
+            store(out, to + i, _determinant(x, y, _columns(shifts, z0 + i, z1 + i, bz, axes, 2)))
+        for i in range(0, nx, nx - 1 if wide else 1):  # what the runs have left
             x0, x1, bx = _neighbours(i, nx, 1, row * nx + i)
-            k = np.uint64(i)
-            a, b, c = _column(shifts, x0, x1, bx, axes, 0)
-            d, e, f = _column(shifts, y0 + k, y1 + k, by, axes, 1)
-            g, h, j = _column(shifts, z0 + k, z1 + k, bz, axes, 2)
-            out[np.uint64(row * nx + i)] = (
-                a * (e * j - f * h) - b * (d * j - f * g) + c * (d * h - e * g)
+            out[to + i] = _determinant(
+                _column(shifts, x0, x1, bx, axes, 0),
+                _column(shifts, y0 + i, y1 + i, by, axes, 1),
+                _column(shifts, z0 + i, z1 + i, bz, axes, 2),
             )

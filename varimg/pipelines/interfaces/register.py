@@ -21,13 +21,14 @@ from varimg.pipelines.interfaces.command import (
 )
 from varimg.pipelines.interfaces.evidence import EvidencePort, evidence_words
 from varimg.report import RECORD_NAME, REPORT_NAME, THUMBNAIL_NAME
-from varimg.settings import AXES, IMAGE_KERNELS, LOCAL_SEARCHES, QUALITIES, TRANSFORMS
+from varimg.settings import AXES, IMAGE_KERNELS, LOCAL_SEARCHES, OMISSIBLE, QUALITIES, TRANSFORMS
 from varimg.shape_settings import ACTIONS, ANGULAR_KERNELS, METHODS, PRECISIONS, SHAPE_FRAMES
 
 
 class _RegistrationInputs(DeviceInputs):
     write_composite_transform = traits.Bool(False, usedefault=True, desc="write ITK's .h5 as well")
     no_report = traits.Bool(flag=True, desc="write no report.html")
+    omit = InputMultiObject(traits.Enum(*OMISSIBLE), flag=True, desc="outputs to leave out")
     with_images = EvidencePort("images")
     with_fibres = EvidencePort("fibres")
     with_shapes = EvidencePort("shapes")
@@ -78,7 +79,7 @@ class _Registration(Command):
             return
         options = f"--threads={self.inputs.num_threads}", "--force", "--quiet"
         self._python("varimg", "export", "transform.npz", "-o", "composite.h5", *options)
-        if Path("inverse_warp.nii.gz").exists():
+        if isinstance(self.inputs, _LatticeInputs):  # a shape has no grid to go back on
             self._python(
                 "varimg", "export", "[transform.npz,1]", "-o", "inverse_composite.h5", *options
             )
@@ -153,7 +154,7 @@ class RegisterDWI(_Registration):
 
     def _warped(self) -> dict[str, Any]:
         tables = written(bval="warped.bval", bvec="warped.bvec")
-        return super()._warped() | {"gradients": list(tables.values())}
+        return super()._warped() | ({"gradients": list(tables.values())} if tables else {})
 
 
 class _RegisterPeaksInputs(_LatticeInputs):
