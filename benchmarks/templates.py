@@ -3,6 +3,7 @@
 python benchmarks/templates.py CHECK... [--out FOLDER]
 
 hippocampi, mice, brains   Dice over all pairs in the template's space, drift and folds
+ants-hippocampi, ants-mice the same of ANTsPy's `build_template`, whose log comes first
 order                      the hippocampi in reverse, and from another first guess
 bends, peaks               a scan and a field of peaks, from ten bends whose mean is the identity
 modes                      two known modes of a shape
@@ -18,7 +19,9 @@ import os
 import subprocess
 import sys
 import tempfile
+import time
 import zipfile
+from functools import partial
 from pathlib import Path
 
 import nibabel as nib
@@ -57,10 +60,31 @@ def dice(a, b, labels):
     return float(np.mean(2 * counts[0] / (counts[1] + counts[2])))
 
 
-def group_check(out, group):
+def by_varimg(scans, out):
+    figures = build(scans, out)
+    records = ((folder_of(out, scan) / "registration.json").read_text() for scan in scans)
+    folded = sum(json.loads(record)["jacobian"]["folded_voxels"] for record in records)
+    return {"folded_voxels": folded, **figures}
+
+
+def by_ants(scans, out):
+    """Its template at the defaults has no maps, so each subject is then registered to it."""
+    import ants
+
+    began, images = time.process_time(), [ants.image_read(str(scan)) for scan in scans]
+    mean = ants.build_template(image_list=images)
+    for scan, image in zip(scans, images, strict=True):
+        (folder := folder_of(out, scan)).mkdir(parents=True, exist_ok=True)
+        steps = ants.registration(mean, image, "SyN", outprefix=f"{folder}/")["fwdtransforms"]
+        whole = ants.apply_transforms(mean, image, steps, compose=f"{folder}/")
+        Path(whole).replace(folder / "warp.nii.gz")
+    return {"cpu_seconds": time.process_time() - began}
+
+
+def group_check(out, group, tool=by_varimg):
     """Judged by SimpleITK, from the warps alone."""
     scans, labels = scans_and_labels(group)
-    figures, seen, bends, folded = build(scans, out), [], [], 0
+    figures, seen, bends = tool(scans, out), [], []
     for scan, path in zip(scans, labels, strict=True):
         field = sitk.ReadImage(folder_of(out, scan) / "warp.nii.gz", sitk.sitkVectorFloat64)
         shifts, warp = sitk.GetArrayFromImage(field), sitk.DisplacementFieldTransform(field[:])
@@ -71,13 +95,11 @@ def group_check(out, group):
         voxels = np.argwhere(seen[0])[::7]
         places, shifts = np.c_[voxels, np.ones(len(voxels))], shifts[tuple(voxels.T)]
         bends.append(shifts - places @ np.linalg.lstsq(places, shifts)[0])
-        record = json.loads((folder_of(out, scan) / "registration.json").read_text())
-        folded += record["jacobian"]["folded_voxels"]
     sizes = np.min([np.bincount(a.ravel(), minlength=2**16) for a in seen], axis=0)
     common = np.flatnonzero(sizes >= 100)[1:]
     overlap = np.mean([dice(a, b, common) for a, b in itertools.combinations(seen, 2)])
     drift = lengths(np.mean(bends, axis=0)).mean() / lengths(np.array(bends)).mean()
-    return {"dice": overlap, "drift": drift, "folded_voxels": folded, **figures}
+    return {"dice": overlap, "drift": drift, **figures}
 
 
 def lengths(vectors):
@@ -306,7 +328,8 @@ def many(out):
     return figures
 
 
-CHECKS = {name: lambda out, name=name: group_check(out, name) for name in GROUPS}
+CHECKS = {name: partial(group_check, group=name) for name in GROUPS}
+CHECKS |= {f"ants-{name}": partial(group_check, group=name, tool=by_ants) for name in GROUPS}
 CHECKS |= {f.__name__: f for f in (order, bends, peaks, modes, limbic, bundles, fuse, many)}
 
 if __name__ == "__main__":
