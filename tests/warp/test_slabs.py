@@ -12,9 +12,11 @@ from scipy import ndimage
 from tests.support.images import TURN, bend_field, centred
 from varimg import Transform, threads
 from varimg.io.compression import PiecedFile
+from varimg.kernels.cpu import newton
 from varimg.kernels.lattice import Lattice
-from varimg.maps.base import AffineMap, Chain
+from varimg.maps.base import AffineMap, Chain, Inverse
 from varimg.maps.geodesics import GeodesicChain, Spline
+from varimg.maps.spline_inverse import GridInverse
 from varimg.warp import sampling
 from varimg.warp.jacobian import determinants
 from varimg.warp.sampling import Displacement, sample
@@ -53,6 +55,26 @@ def test_a_grid_along_the_lattice_is_sampled_axis_by_axis_to_the_same_values(nam
     assert Displacement(whole, grid).cheap == (name != "oblique")
     shifts = sample(whole, grid).shifts.reshape(points.shape)
     np.testing.assert_allclose(shifts, whole.forward(points) - points, atol=1e-4)
+
+
+@pytest.mark.parametrize("steps", ["undamped", "damped"])
+@pytest.mark.parametrize("name", GRIDS)
+def test_the_inverse_on_a_grid_is_undone_by_the_map(monkeypatch, name, steps):
+    grid = GRIDS[name]
+    whole, points = bent(grid.ndim, 0.5), grid.points().reshape(-1, grid.ndim)
+    if steps == "damped":  # as if the quick steps had settled nothing
+        monkeypatch.setattr(newton, "invert_rows", lambda *given: unsettled(grid, *given))
+        monkeypatch.setattr(GeodesicChain, "_inverse_shifts", whole.steps[0].spline.lattice.zeros())
+    else:
+        monkeypatch.setattr(GridInverse, "_by_damped_steps", lambda self, voxels: np.nan)
+    shifts = sample(Inverse(whole), grid).shifts.reshape(points.shape)
+    misses = np.linalg.norm(whole.forward(points + shifts) - points, axis=1)
+    assert misses.mean() < 2e-4 and misses.max() < 0.02
+
+
+def unsettled(grid, *given):
+    out, to, start, stop = given[-4:]
+    out[:, to : to + (stop - start) * grid.shape[0]] = np.nan
 
 
 @pytest.mark.parametrize("name", ["along", "permuted", "2d"])

@@ -7,11 +7,16 @@ from typing import ClassVar, Self
 
 import numpy as np
 
+from varimg import threads
 from varimg.grid import Array
 from varimg.kernels import separable
 from varimg.kernels.device import array_module, beside
 from varimg.kernels.lattice import Lattice, advect, gather, invert, widen
+from varimg.maps.spline_inverse import GridInverse
 from varimg.shooting.lattice import Geodesic, LatticeKernel, shoot
+
+_COARSER = 3  # times the lattice's spacing, between the nodes at which the inverse is found first
+_ROWS = 256  # of nodes, that a thread inverts at a time
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,14 +89,45 @@ class GeodesicChain:
 
     @cached_property
     def _inverse_shifts(self) -> Array:
-        """The inverse's displacement at the nodes: a start from which Newton needs two steps."""
+        """The spline through the inverse's displacement at the nodes: a start for Newton."""
         lattice, coefficients = self.spline.lattice, self.spline.coefficients
-        nodes = lattice.nodes()
+        half = lattice.spacing * (np.array(lattice.shape) - 1) / 2
+        low, high = (lattice.centre - half)[: self.ndim], (lattice.centre + half)[: self.ndim]
+        coarse = Lattice.covering(low, high, _COARSER * lattice.spacing, margin=0)
+        nodes = coarse.nodes()
         found = nodes.copy()
         # The map may carry a node far. Following it as it grows keeps Newton on the right branch.
         for share in (0.25, 0.5, 0.75, 1.0):
             invert(lattice, share * coefficients, nodes, found)
-        return (found - nodes).reshape(*lattice.shape, 4)
+        rough = Spline.through(coarse, found).coefficients
+        # The lattice as a grid, whose first axis is the one that runs fastest.
+        axes = [*range(self.ndim)][::-1] + [2] * (self.ndim == 2)
+        to_space = np.column_stack([lattice.spacing * np.eye(3)[:, axes], lattice.origin])
+        shape = tuple(lattice.shape[axis] for axis in axes)
+        inverse = GridInverse(lattice, coefficients, coarse, rough, shape, to_space, np.eye(3, 7))
+        shifts = lattice.zeros().reshape(-1, 4)
+
+        def solve(block: slice) -> None:
+            part = np.empty((3, block.stop - block.start), np.float32)
+            inverse.write(block, part, 0)
+            shifts[block] = widen(part.T)
+
+        threads.each(solve, threads.blocks(len(shifts), _ROWS * shape[0]))
+        return separable.interpolating(shifts.reshape(*lattice.shape, 4))
+
+    def inverse_on(
+        self, to_world: Array, shape: tuple[int, ...], mix: Array, added: Array
+    ) -> GridInverse:
+        """i ↦ mix · (φ⁻¹(y) − y) + added · i at y = to_world · i, for the voxels of a grid.
+
+        `mix` is (n, n), and the other two matrices are homogeneous.
+        """
+        n, lattice = self.ndim, self.spline.lattice
+        to_space, outward, columns = np.zeros((3, 4)), np.zeros((n, 7)), np.array([*range(n), 3])
+        to_space[:n, columns] = np.linalg.solve(self.frame, to_world)[:n]
+        outward[:, :n], outward[:, 3 + columns] = mix @ self.frame[:n, :n], added[:n]
+        splines = lattice, self.spline.coefficients, lattice, self._inverse_shifts
+        return GridInverse(*splines, (*shape, 1)[:3], to_space, outward)
 
     @cached_property
     def _matrices(self) -> tuple[Array, Array, Array]:

@@ -14,6 +14,7 @@ from varimg.kernels.selection import attempt
 from varimg.maps.base import AffineMap, Chain, Inverse, Map
 from varimg.maps.field import FieldMap, fit_affine, spread_indices
 from varimg.maps.geodesics import GeodesicChain
+from varimg.maps.spline_inverse import GridInverse
 from varimg.warp.aligned import AlignedSpline
 
 _BLOCK = 1 << 15  # points; their temporaries stay in the second-level cache
@@ -83,15 +84,19 @@ class Displacement:
         steps = [step.of if isinstance(step, Inverse) else step for step in self._middle]
         self._portable = bool(steps) and all(getattr(step, "portable", False) for step in steps)
         only = self._middle[0] if len(steps) == 1 else None
-        self.held = self._aligned = None
+        self.held: FieldMap | None = None
+        self._by_rows: AlignedSpline | GridInverse | None = None
         if isinstance(only, FieldMap) and only.grid.matches(grid):
             self.held = only if np.array_equal([before, after], [np.eye(n + 1)] * 2) else None
         elif isinstance(only, GeodesicChain):
             to_space = np.linalg.solve(only.frame, self._to_middle)
             mix = after[:-1, :-1] @ only.frame[:-1, :-1]
-            self._aligned = AlignedSpline.of(
+            self._by_rows = AlignedSpline.of(
                 only.spline, to_space, grid.shape, mix, self._affine_shift
             )
+        elif isinstance(only, Inverse) and isinstance(only.of, GeodesicChain):
+            place = self._to_middle, grid.shape
+            self._by_rows = only.of.inverse_on(*place, after[:-1, :-1], self._affine_shift)
 
     def forward(self, points: Array) -> Array:
         return self.whole.forward(points)
@@ -102,7 +107,7 @@ class Displacement:
     @property
     def cheap(self) -> bool:
         """Whether it takes no longer to evaluate again than to hold."""
-        return bool(self.held or self._aligned or not self._middle)
+        return bool(self.held or isinstance(self._by_rows, AlignedSpline) or not self._middle)
 
     def prepare(self) -> None:
         """Let the map do, on all threads, what it leaves to its first call."""
@@ -120,8 +125,8 @@ class Displacement:
 
         def fill(block: slice, xp: Any) -> None:
             within = slice(block.start - voxels.start, block.stop - voxels.start)
-            if self._aligned:
-                self._aligned.write(block, shifts, within.start)
+            if self._by_rows and xp is np:
+                self._by_rows.write(block, shifts, within.start)
             else:
                 shifts[:, within] = (
                     self.block(block) if self.held else to_host(self._block(block, xp))
@@ -131,7 +136,7 @@ class Displacement:
         return shifts
 
     def _run(self, work: Callable[[Any], Any]) -> Any:
-        return attempt(work) if self._portable and not self._aligned else work(np)
+        return attempt(work) if self._portable and not self.cheap else work(np)
 
     def _block(self, block: slice, xp: Any) -> Array:
         shifts = at_voxels(self._affine_shift, self.grid.shape, block, xp)
