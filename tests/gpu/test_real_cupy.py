@@ -55,7 +55,7 @@ def test_cupy_takes_every_call_that_the_stand_in_took(cupy):
             if points.shape[1] == 2:
                 image = np.ones(PLANE.shape), PLANE.affine
                 result.transform.inverse().warp_image(image, reference=image)
-    assert {"einsum", "cross", "ndarray.sum"} <= {call[0] for call in stand_in.ledger.calls}
+    assert {"einsum", "searchsorted", "ndarray.sum"} <= {call[0] for call in stand_in.ledger.calls}
     for name, positional, keywords in stand_in.ledger.calls:
         function = operator.attrgetter(name)(cupy)
         if isinstance(function, cupy.ufunc):
@@ -79,6 +79,8 @@ def test_the_stand_in_offers_nothing_that_cupy_lacks(cupy):
     for name in ("ndarray", "RawModule", "cuda.Device"):
         ours, theirs = (set(dir(operator.attrgetter(name)(m))) for m in (stand_in, cupy))
         assert ours - theirs <= {"_fetched", "__dict__", "__module__", "__weakref__"}
+    own = vars(stand_in.zeros(1)).keys() - {"_values", "_ledger"}
+    assert own <= set(dir(cupy.ndarray))
     assert hasattr(cupy.cuda.Device, "mem_info") and hasattr(cupy.cuda.MemoryPointer, "ptr")
     assert hasattr(cupy.get_default_memory_pool(), "free_all_blocks")
     assert cupy.RawModule(code=source.code("pairs", "float"), options=source.OPTIONS).options

@@ -21,7 +21,7 @@ from varimg.kernels.device import array_module, moved, to_host
 from varimg.kernels.edges import GRADIENT, from_faces, gradient_rows, look_up, squares
 
 FOREGROUND = 0.12  # of the typical gradient, at a coarse scale
-SAMPLED = 50_021  # voxels, from which the typical gradient is taken
+SAMPLED = 30_011  # voxels, from which the typical gradient is taken
 
 
 def lengths_of(field: Array) -> Array:

@@ -29,8 +29,9 @@ Arguments = ParamSpec("Arguments")
 
 def array_module(array: Array) -> ModuleType:
     """The NumPy-like module that made `array`."""
-    cupy = None if isinstance(array, np.ndarray) else sys.modules.get("cupy")
-    return cupy if cupy and isinstance(array, getattr(cupy, "ndarray", ())) else np
+    if type(array) is np.ndarray or not (cupy := sys.modules.get("cupy")):
+        return np
+    return cupy if isinstance(array, getattr(cupy, "ndarray", ())) else np
 
 
 def to_host(array: Array) -> Array:

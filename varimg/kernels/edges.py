@@ -113,10 +113,9 @@ def turned_cells(fields: Array, to_index: Array, turns: Array, points: Array) ->
     `fields` (groups, X, Y, Z, 4) has one group or two. `to_index` (P, 4, 4) take the points (N, 4)
     to its nodes, and `turns` are (P, C, C).
     """
-    xp, groups, poses = array_module(fields), len(fields), len(turns)
-    blocks = turns.reshape(poses, groups, 4, groups, 4).transpose(0, 1, 3, 4, 2)
-    matrices = xp.asarray(_frame(to_index)), xp.asarray(np.ascontiguousarray(blocks, np.float32))
-    out = xp.empty((poses, 4 * groups + 1, len(points)), np.float32)
+    xp, (poses, channels, _) = array_module(fields), turns.shape
+    matrices = xp.asarray(_frame(to_index)), xp.asarray(np.ascontiguousarray(turns, np.float32))
+    out = xp.empty((poses, channels + 1, len(points)), np.float32)
     over_particles("turned_cells", poses * len(points), fields, *matrices, points, out)
     return out
 

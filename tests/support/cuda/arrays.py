@@ -3,7 +3,6 @@
 It is stricter than CuPy in that NumPy's functions refuse it too.
 """
 
-import operator
 import threading
 import weakref
 from types import SimpleNamespace
@@ -64,6 +63,14 @@ class Ledger:
         options = {key: self.opened(value) for key, value in options.items()}
         return self.closed(function(*self.opened(arguments), **options))
 
+    def run(self, kernel):
+        self.launches += 1
+        kernel()
+
+    def fetch(self, array):
+        self.downloads.append(array.size)
+        return array._values.copy()
+
     def opened(self, value):
         if isinstance(value, DeviceArray):
             if value.device.id != self.device:
@@ -87,6 +94,10 @@ class DeviceArray:
     def __init__(self, values, ledger):
         ledger.hold(values)
         self._values, self._ledger = values, ledger
+        self.shape, self.ndim, self.size = values.shape, values.ndim, values.size
+        self.dtype, self.nbytes = values.dtype, values.nbytes
+        self.flags = SimpleNamespace(c_contiguous=values.flags.c_contiguous)
+        self.data = SimpleNamespace(ptr=values.ctypes.data)
         self.device = SimpleNamespace(id=ledger.device)
 
     def __array__(self, *arguments, **options):
@@ -96,22 +107,17 @@ class DeviceArray:
         return NotImplemented
 
     def __len__(self):
-        return len(self._values)
+        return self.shape[0]
 
     def __iter__(self):
         return (self[k] for k in range(len(self)))
-
-    @property
-    def data(self):
-        return SimpleNamespace(ptr=self._values.ctypes.data)
 
     @property
     def T(self):
         return self.transpose()
 
     def _fetched(self):
-        self._ledger.downloads.append(self.size)
-        return self._values.copy()
+        return self._ledger.fetch(self)
 
     def __float__(self):
         return float(self._fetched())
@@ -130,8 +136,6 @@ def _method(name, function):
     setattr(DeviceArray, name, method)
 
 
-for _name in ("shape", "ndim", "size", "dtype", "nbytes", "flags"):
-    setattr(DeviceArray, _name, property(operator.attrgetter(f"_values.{_name}")))
 for _name in METHODS.split():
     _method(_name, getattr(np.ndarray, _name))
 for _name in SPECIAL.split():

@@ -15,7 +15,7 @@ from varimg.kernels.cuda import driver
 
 FUNCTIONS = (
     "arange argwhere ascontiguousarray concatenate copyto cross einsum eye flatnonzero isfinite "
-    "maximum median nonzero ones_like pad roll searchsorted sort sqrt stack tile where zeros "
+    "maximum median nonzero ones ones_like pad roll searchsorted sort sqrt stack tile where zeros "
     "zeros_like"
 )
 
@@ -75,8 +75,7 @@ def make_cupy(flags=host.QUICK):
             def kernel(grid, block, args):
                 assert ledger.device == device and 0 < grid[0] < 2**31 and 0 < block[0] <= 1024
                 ledger.launched.add(name)
-                ledger.launches += 1
-                launch(*grid, *block, [_packed(ledger, argument) for argument in args])
+                ledger.run(lambda: launch(*grid, *block, [_packed(ledger, a) for a in args]))
 
             return kernel
 

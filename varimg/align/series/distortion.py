@@ -19,6 +19,7 @@ from varimg.align.particles import particles_at_most
 from varimg.align.series.anatomy import Anatomy
 from varimg.align.stage import Stage
 from varimg.grid import Array, Image
+from varimg.kernels import selection
 from varimg.maps.base import AffineMap, Chain, Map
 from varimg.warp.images import pull
 from varimg.warp.sampling import sample
@@ -91,6 +92,7 @@ def find_distortion(
 ) -> Distortion:
     """`phase` is the axis as a vector of the world. One of the two other scans is needed."""
     progress("distortion", 0.0)
+    selection.expect(scan.values.size)
     if reverse is None:
         assert anatomy is not None
         return _by_anatomy(scan, phase, anatomy, progress)

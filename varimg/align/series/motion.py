@@ -17,11 +17,13 @@ from varimg.align.series.tracks import Tracks
 from varimg.align.stage import Comparison
 from varimg.extract.scan import Gradients
 from varimg.grid import Array, Image
+from varimg.kernels import selection
 from varimg.series import Series
 
 # In a weighted volume the median gradient is noise, so an edge has to be well above it to count.
 FINE = (Comparison(1, most_particles=40_000, noise=2.5, linear=1.0),)
 COARSE = tuple(replace(FINE[0], scale=scale, most_particles=8000) for scale in (4, 2))
+WORK = 0.25  # of registering an image, for tracking and resampling a volume of its size
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +59,7 @@ def find_motion(
     """Eddy currents need the `gradients`, and the `phase` axis as a vector of the world."""
     if series.count == 1:
         return Motion.of_one(Image(next(series.read()), series.grid, series.name), slice_axis)
+    selection.expect(WORK * np.prod(series.grid.shape) * series.count)
     tracks = Tracks(series, groups_of(gradients, series.count), slice_axis)
     space, pulses, along = tracks.space, np.zeros((series.count, 3)), np.zeros(3)
     if gradients and gradients.weighted.any() and phase is not None:

@@ -5,9 +5,18 @@ from typing import Any
 import numpy as np
 
 from varimg.grid import Array
+from varimg.kernels.cpu.batches import (
+    BATCH,
+    TABLE,
+    WIDTH,
+    load_columns,
+    look_ahead,
+    tabulate,
+    value_at,
+)
 from varimg.kernels.cpu.jit import inline, loop
-from varimg.kernels.cpu.simd import lane, load, quad, rotate, store, sums
-from varimg.kernels.cpu.spline import Quad, combine, dot, extent, jet, load_jet, project, zero
+from varimg.kernels.cpu.simd import add_to, lane, load, load_row, quad, rotate, store, sums
+from varimg.kernels.cpu.spline import Quad, combine, dot, load_jet, project, zero
 
 ZERO, HALF, ONE, TWO, FOUR = (np.float32(number) for number in (0, 0.5, 1, 2, 4))
 SIXTH = np.float32(1 / 6)
@@ -82,20 +91,34 @@ def gradient_rows(
             store(out, to, load(out, to) * quad(fading, fading, fading, sure))
 
 
+@inline
+def _locate(
+    table: Array, field: Array, m: Array, places: Array, at: int, step: int, count: int
+) -> None:
+    """Tabulate the stencils where the columns `m` take `count` places, `step` floats apart."""
+    for k in range(0, count, WIDTH):
+        x, y, z, _ = load_columns(places, at + step * k, step, count - k)
+        nodes = (
+            x * m[0, 0] + y * m[1, 0] + z * m[2, 0] + m[3, 0],
+            x * m[0, 1] + y * m[1, 1] + z * m[2, 1] + m[3, 1],
+            x * m[0, 2] + y * m[1, 2] + z * m[2, 2] + m[3, 2],
+        )
+        tabulate(table, k, field, nodes, ONE)
+
+
 @loop
 def soft_edges(
     field: Array, frame: Array, places: Array, gain: float, out: Array, start: int, stop: int
 ) -> None:
-    box, step = extent(field), 4 * places.shape[1]
-    mx, my, mz, shift = load_jet(frame, 0)
+    table, step = np.empty(TABLE, np.float32), 4 * places.shape[1]
     # Short loops, because the processor overlaps the iterations of those and not of a long one.
-    for begin in range(start, stop, 256):
-        end = min(begin + 256, stop)
-        for i in range(begin, end):
-            store(out, 4 * i, combine(mx, my, mz, load(places, step * (i + 1) - 4)) + shift)
-        for i in range(begin, end):
-            store(out, 4 * i, jet(field, box, load(out, 4 * i))[3])
-        for i in range(begin, end):
+    for begin in range(start, stop, BATCH):
+        count = min(BATCH, stop - begin)
+        _locate(table, field, frame, places, step * (begin + 1) - 4, step, count)
+        for k in range(count):
+            look_ahead(field, table, k)
+            store(out, 4 * (begin + k), value_at(field, table, k))
+        for i in range(begin, begin + count):
             found = load(out, 4 * i)
             g = found * quad(gain, gain, gain, 0)
             if step == 16:
@@ -142,11 +165,6 @@ def _three_nodes(position: Any, length: int) -> Any:
     t = held - np.float32(first)
     low, high = HALF * (ONE - t) * (ONE - t), HALF * t * t
     return first, low, ONE - low - high, high
-
-
-@inline
-def _add(array: Array, at: int, amount: Quad) -> None:
-    store(array, at, load(array, at) + amount)
 
 
 @inline
@@ -199,9 +217,9 @@ def spread_channels(
             weighted = a * lane(load(weighed, 4 * k), 3)
             square, crossed = weighted * a, weighted * rotate(a)
             for n, weight in enumerate((low, middle, high)):
-                _add(line, 12 * (first + n), weighted * weight)
-                _add(line, 12 * (first + n) + 4, square * weight)
-                _add(line, 12 * (first + n) + 8, crossed * weight)
+                add_to(line, 12 * (first + n), weighted * weight)
+                add_to(line, 12 * (first + n) + 4, square * weight)
+                add_to(line, 12 * (first + n) + 8, crossed * weight)
         row, y_low, y_middle, y_high = 0, ONE, ZERO, ZERO
         if deep:
             row, y_low, y_middle, y_high = _three_nodes(y * scale + place[1], ny)
@@ -211,10 +229,10 @@ def spread_channels(
                 for u, by_x in enumerate((x_low, x_middle, x_high)):
                     if start <= plane + u < stop:
                         to = 4 * (((group * nx + plane + u) * ny + row) * nz + node)
-                        _add(fields, to, channels * (by_x * y_low))
+                        add_to(fields, to, channels * (by_x * y_low))
                         if across > 1:
-                            _add(fields, to + 4 * nz, channels * (by_x * y_middle))
-                            _add(fields, to + 8 * nz, channels * (by_x * y_high))
+                            add_to(fields, to + 4 * nz, channels * (by_x * y_middle))
+                            add_to(fields, to + 8 * nz, channels * (by_x * y_high))
             for k in range(3):
                 store(line, 12 * node + 4 * k, zero())
 
@@ -249,33 +267,36 @@ def detail_channels(
 def turned_cells(
     fields: Array, frames: Array, turns: Array, points: Array, out: Array, start: int, stop: int
 ) -> None:
-    groups, count = len(fields), len(points)
-    first, last = fields[0], fields[groups - 1]
-    box, found = extent(first), np.zeros((128, 2, 4), np.float32)
+    groups, channels = len(fields), 4 * len(fields)
+    table, found = np.empty(TABLE, np.float32), np.empty((BATCH, 4), np.float32)
+    plain, turned = np.empty((channels, BATCH), np.float32), np.empty(BATCH, np.float32)
     while start < stop:
-        pose, begin = divmod(start, count)
-        size = min(stop - start, count - begin, len(found))
-        mx, my, mz, shift = load_jet(frames, pose)
-        for k in range(size):
-            node = combine(mx, my, mz, load(points, 4 * (begin + k))) + shift
-            store(found, 8 * k, jet(first, box, node)[3])
-            if groups > 1:
-                store(found, 8 * k + 4, jet(last, box, node)[3])
-        energies = out[pose, 4 * groups, begin : begin + size]
-        for k in range(size):
-            energies[k] = 0
+        pose, begin = divmod(start, len(points))
+        count = min(stop - start, len(points) - begin, BATCH)
+        _locate(table, fields[0], frames[pose], points, 4 * begin, 4, count)
         for group in range(groups):
-            rows = out[pose, 4 * group : 4 * group + 4]
-            for k in range(size):
-                total = zero()
-                for source in range(groups):
-                    x, y, z, w = load_jet(turns, (pose * groups + group) * groups + source)
-                    value = load(found, 8 * k + 4 * source)
-                    total += combine(x, y, z, value) + w * lane(value, 3)
-                for c in range(4):
-                    rows[c, np.uint64(begin + k)] = lane(total, c)
-                energies[k] += dot(total, total) + lane(total, 3) * lane(total, 3)
-        start += size
+            field = fields[group]
+            for k in range(count):
+                store(found, 4 * k, value_at(field, table, k))
+            for k in range(0, count, WIDTH):
+                for c, row in enumerate(load_columns(found, 4 * k, 4, count - k)):
+                    store(plain, BATCH * (4 * group + c) + k, row)
+        for k in range(0, count, WIDTH):
+            energy = load_row(plain, k) * ZERO
+            for c in range(channels + 1):
+                row = energy
+                if c < channels:
+                    row = load_row(plain, k) * turns[pose, c, 0]
+                    for source in range(1, channels):
+                        row += load_row(plain, BATCH * source + k) * turns[pose, c, source]
+                    energy += row * row
+                if k + WIDTH <= count:
+                    store(out, (pose * (channels + 1) + c) * len(points) + begin + k, row)
+                else:
+                    store(turned, 0, row)
+                    for rest in range(count - k):
+                        out[pose, c, begin + k + rest] = turned[rest]
+        start += count
 
 
 @loop

@@ -118,26 +118,25 @@ KERNEL(N) detail_channels(In<Quad> field /* N 4 */, In<float> levels /* N */,
     *to = g.w;
 }
 
-INLINE Quad times(const Jet& m, Quad by) { return combine(m, by) + m.value * by.w; }
-
 KERNEL(P * N) turned_cells(In<Quad> fields /* G X Y Z 4 */, In<Jet> frames /* P 4 4 */,
-                           In<Jet> turns /* P G G 4 4 */, In<Quad> points /* N 4 */,
+                           In<float> turns /* P T T */, In<Quad> points /* N 4 */,
                            Out<float> out /* P C N */, Index G, Index X, Index Y, Index Z, Index P,
-                           Index N, Index C) {
+                           Index T, Index N, Index C) {
     if (item() >= P * N) return;
     const Index pose = item() / N, i = item() % N;
     const Stencil where = stencil(combine(frames[pose], points[i]) + frames[pose].value, X, Y, Z);
     const Quad first = jet(fields, where).value;
     const Quad second = G > 1 ? jet(fields + X * Y * Z, where).value : Quad{};
-    float *to = out + pose * C * N + i, energy = 0;
+    float energy = 0;
 #pragma unroll 1
-    for (Index group = 0; group < G; ++group, to += 4 * N) {
-        const Jet* turn = turns + (pose * G + group) * G;
-        const Quad found = times(turn[0], first) + times(turn[G - 1], second);
-        to[0] = found.x, to[N] = found.y, to[2 * N] = found.z, to[3 * N] = found.w;
-        energy += total(found * found);
+    for (Index c = 0; c < T; ++c) {
+        const float *a = turns + (pose * T + c) * T, *b = a + T - 4;
+        const float found =
+            total(Quad{a[0], a[1], a[2], a[3]} * first + Quad{b[0], b[1], b[2], b[3]} * second);
+        out[(pose * C + c) * N + i] = found;
+        energy += found * found;
     }
-    *to = energy;
+    out[(pose * C + T) * N + i] = energy;
 }
 
 KERNEL(O * K) runs_from_ends(In<bool> mask /* O L K */, Out<bool> out /* O L K */, Index O, Index L,

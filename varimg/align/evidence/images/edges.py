@@ -1,5 +1,6 @@
 """The edges of two grey images, as evidence."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -21,12 +22,14 @@ from varimg.align.start.search import Candidate
 from varimg.align.workspace import Workspace
 from varimg.extract.edges import EdgeField
 from varimg.grid import Array
-from varimg.kernels import selection
+from varimg.kernels import selection, separable
 from varimg.kernels.device import array_module
-from varimg.kernels.edges import soft_edges
+from varimg.kernels.edges import look_up, soft_edges
 
 FINEST_NOISE = 0.7  # as `Comparison.noise`, where the finest edges are only looked at
 BLOCK = 1 << 15  # particles whose jets stay in the cache
+COARSE = 4  # scales between the nodes that tell where a map leaves the moving image
+ROUNDING = 1e-4  # of a spline's weights, which add up to 1
 
 
 class EdgeFields:
@@ -60,34 +63,58 @@ class EdgeFields:
         return field
 
     def read(self, side: str, scale: float, noise: float, places: Array) -> Array:
-        """One side's soft unit edges (N, 4) at points, or under a map's jets."""
+        """One side's soft unit edges (N, 4) at points or jets. A negative noise reverses them."""
         before, field = self._kept[side, scale]
         return soft_edges(field.values, field.to_index, places, before / noise)
 
-    def compared(
-        self, scale: float, noise: float, points: Array, jets_at: JetsAt, mix: AngularMix
-    ) -> tuple[Array, Array]:
-        """The `weighted` fixed edges at the points, and the moving ones under a map."""
+    def seen(self, scale: float, noise: float, points: Array, jets_at: JetsAt) -> Array:
+        """The moving edges (N, 4) at the points under a map."""
+        return _blockwise(lambda some: self.read("moving", scale, noise, jets_at(some)), points)
 
-        def both(some: Array) -> tuple[Array, Array]:
-            seen = self.read("moving", scale, noise, jets_at(some))
-            return weighted(self.read("fixed", scale, noise, some), some, mix, seen), seen
+    def in_view(self, scale: float, points: Array, jets_at: JetsAt) -> Array:
+        """(N,): how far the moving edges are known where a map takes the points.
 
-        if array_module(points) is not np:
-            return both(points)
-        fixed, moving = np.empty_like(points), np.empty_like(points)
+        A whole image is unknown only beyond its box. So only points near a node of a coarse lattice
+        that has left the box are looked at.
+        """
+        xp, coarse = array_module(points), self.pair.space.lattice(COARSE * scale)
 
-        def fill(block: slice) -> None:
-            fixed[block], moving[block] = both(points[block])
+        def known_at(some: Array) -> Array:
+            return self.read("moving", scale, 1, jets_at(some))[:, 3]
 
-        threads.each(fill, threads.blocks(len(points), BLOCK))
-        return fixed, moving
+        if self.pair.moving.volume.known is not None:
+            return _blockwise(known_at, points)
+        doubtful = (known_at(coarse.nodes(xp)) < 1 - ROUNDING).reshape(coarse.shape)
+        near = separable.blur(doubtful, 0.5, reach=2) > 0
+        looked_at = xp.flatnonzero(look_up(near, coarse.to_index, points)[0])
+        known = xp.ones(len(points), np.float32)
+        known[looked_at] = _blockwise(known_at, points.take(looked_at, axis=0))
+        return known
 
     @cached_property
     def probes(self) -> tuple[Array, Array]:
         """The points on which every agreement is measured, and the finest fixed edges there."""
         points = particles_at_most(self.pair.space, self.pair.fixed.outline, 1, PROBES)
         return points, self.read("fixed", 1, FINEST_NOISE, points)
+
+
+def _blockwise(function: Callable[[Array], Array], points: Array) -> Array:
+    """`function` of the points, which a GPU takes all at once."""
+    if array_module(points) is not np or len(points) <= BLOCK:
+        return function(points)
+    parts = threads.blocks(len(points), BLOCK)
+    return np.concatenate(threads.each(lambda part: function(points[part]), parts))
+
+
+def _weigh(edges: Array, points: Array, known: Array, weight: float) -> None:
+    """As `weighted` does, but in place."""
+
+    def some(part: slice) -> None:
+        edges[part, 3] *= weight * known[part] * points[part, 3]
+
+    threads.each(
+        some, threads.blocks(len(edges), BLOCK if array_module(edges) is np else len(edges))
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,8 +130,8 @@ class Edges(Evidence):
         return {}
 
     def _fields(self, scale: float, noise: float, so_far: MapSoFar) -> EdgeFields:
-        """On the host, where the particles are placed. They stay from one stage to the next."""
-        if (xp := np) not in self._by_device:
+        """On the device in use, where they stay from one stage to the next."""
+        if (xp := selection.module()) not in self._by_device:
             self._by_device.clear()
             self._by_device[xp] = EdgeFields(self.pair.on(xp))
         self._by_device[xp].prepare(scale, noise, so_far.matrix)
@@ -120,13 +147,17 @@ class Edges(Evidence):
             density = how.density * (4 - space.ndim)
             points = particles(space, outline, 2 * how.edge_scale, density, turn=so_far.turn)
         mix = AngularMix(how.linear, how.binet, how.traceless / space.ndim)
-        edges, seen = fields.compared(how.edge_scale, how.noise, points, so_far.jets, mix)
-        if how.pooled:
-            return [pooled_term(space.lattice(how.scale), points, edges, seen, mix, weight)]
-        if weight != 1:
-            edges[:, 3] *= weight
-        own = Products.of(edges, seen).balance(mix) if how.balanced else 1.0
-        moving = fields.moving(how.edge_scale, how.noise)
+        scale, noise, own = how.edge_scale, how.noise, 1.0
+        edges = fields.read("fixed", scale, -noise if how.linear < 0 else noise, points)
+        if not (how.pooled or how.balanced):
+            _weigh(edges, points, fields.in_view(scale, points, so_far.jets), weight)
+        else:
+            seen = fields.seen(scale, noise, points, so_far.jets)
+            _weigh(edges, points, seen[:, 3], weight)
+            if how.pooled:
+                return [pooled_term(space.lattice(how.scale), points, edges, seen, mix, weight)]
+            own = Products.of(edges, seen).balance(mix)
+        moving = fields.moving(scale, noise)
         return [EdgeTerm(points, edges, moving, mix, own, how.volume_stiffness)]
 
     def holds_volume(self, how: Comparison) -> bool:
