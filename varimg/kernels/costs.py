@@ -7,22 +7,12 @@ value and overwrites the jets with its gradient by them.
 import numpy as np
 
 from varimg.grid import Array
-from varimg.kernels.device import array_module, at_once, over_particles
+from varimg.kernels.device import at_once, over_particles
 from varimg.kernels.shares import Shares
 
 
 def _columns(to_index: Array) -> Array:
     return np.ascontiguousarray(np.vstack([to_index[:3], np.zeros(4)]).T, np.float32)
-
-
-def sample_edges(field: Array, to_index: Array, jets: Array) -> Array:
-    """b = g / √(|g|² + 1) of g = Jᵀ G(y), and the field's fourth channel: (N, 4).
-
-    `field` holds gradients G, and `to_index` (4, 4) takes y to its nodes.
-    """
-    out = array_module(jets).empty((len(jets), 4), np.float32)
-    over_particles("sample_edges", len(jets), field, _columns(to_index), jets, out)
-    return out
 
 
 def edge_cost(
@@ -40,7 +30,7 @@ def edge_cost(
 ) -> float:
     """Σ w (|a|² + own |b|² − 2 ⟨a, b⟩) + `volume_cost`, with stiffness · volume for its weight.
 
-    `edges` holds (a, w), the points' fourth lane their volume, and b is as in `sample_edges`. The
+    `edges` holds (a, w), the points' fourth lane their volume, and b is as in `soft_edges`. The
     inner product is ⟨a, b⟩ = linear · a·b + binet · ((a·b)² − trace · (a·a)(b·b)). A stiffness of
     0 takes the walls away too.
     """

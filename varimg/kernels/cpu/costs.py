@@ -19,7 +19,6 @@ from varimg.kernels.cpu.batches import (
     store_columns,
     tabulate,
     tabulate_points,
-    value_at,
 )
 from varimg.kernels.cpu.jit import inline, loop
 from varimg.kernels.cpu.simd import (
@@ -36,7 +35,6 @@ from varimg.kernels.cpu.simd import (
 )
 from varimg.kernels.cpu.spline import (
     combine,
-    dot,
     expansion,
     extent,
     load_jet,
@@ -178,23 +176,6 @@ def _locate(table: Array, field: Array, frame: Array, jets: Array, since: int, c
     for k in range(0, count, WIDTH):
         x, y, z = _combine(_axes(frame), _column(jets, since + k, 3, count - k))
         tabulate(table, k, field, (x + frame[3, 0], y + frame[3, 1], z + frame[3, 2]), ONE)
-
-
-@loop
-def sample_edges(
-    field: Array, frame: Array, jets: Array, out: Array, start: int, stop: int
-) -> None:
-    table = np.empty(TABLE, np.float32)
-    for begin in range(start, stop, BATCH):
-        count = min(BATCH, stop - begin)
-        _locate(table, field, frame, jets, begin, count)
-        for k in range(count):
-            jx, jy, jz, _ = load_jet(jets, begin + k)
-            look_ahead(field, table, k)
-            found = value_at(field, table, k)
-            g = project(jx, jy, jz, found)
-            soft = g * (ONE / np.sqrt(dot(g, g) + ONE))
-            store(out, 4 * (begin + k), soft + found * quad(0, 0, 0, 1))
 
 
 @inline
