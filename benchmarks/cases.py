@@ -6,6 +6,8 @@ Geometry goes through SimpleITK alone (LPS millimetres), so it owes nothing to v
 
 import json
 import shutil
+from functools import partial
+from itertools import permutations
 
 import numpy as np
 import SimpleITK as sitk
@@ -250,3 +252,10 @@ def build(folder, builder):
         (folder / "truth").mkdir(parents=True, exist_ok=True)
         description.write_text(json.dumps({"suffix": ".nii.gz", **builder(folder)}))
     return json.loads(description.read_text())
+
+
+def mice(out, fixed, moving):
+    return labelled_pair(out, *subjects("mouse", "t2", fixed, moving))
+
+
+MICE = {f"mice-{a}{b}": partial(mice, fixed=a, moving=b) for a, b in permutations(range(1, 5), 2)}

@@ -13,6 +13,7 @@ MAIN_GROUPS = {"first": cases.CASES, "body": body_cases.CASES, "pictures": pictu
 # Run only when named: other pairings and seeds, on which to confirm a gain.
 GROUPS = MAIN_GROUPS | {
     "first-further": cases.FURTHER_CASES,
+    "mice": cases.MICE,  # every pairing
     "body-further": body_cases.FURTHER_CASES,
     "pictures-further": picture_cases.FURTHER_CASES,
     "epi": epi_cases.CASES,  # for `varimg correct`, which only run.py runs

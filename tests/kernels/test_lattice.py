@@ -109,6 +109,17 @@ def test_a_band_is_its_matrix_on_every_layout(shape, axis):
     np.testing.assert_allclose(separable.along(volume, axis, band, once), 2 * wanted, atol=2e-5)
 
 
+@pytest.mark.parametrize("shape", [(50, 41, 37, 4), (301, 297, 1, 4), (70, 71, 72)])
+def test_bands_on_all_axes_of_a_large_volume_are_scipys_blur(shape):
+    volume = np.random.default_rng(0).standard_normal(shape, np.float32)
+    bands = [separable.gaussian(length, 1.0) for length in shape[:3] if length > 1]
+    axes = range(len(bands))
+    wanted = ndimage.gaussian_filter(volume, 1.0, mode="constant", truncate=3, axes=axes)
+    once = separable.apply(volume, bands)
+    np.testing.assert_allclose(once, wanted, atol=1e-5)
+    np.testing.assert_allclose(separable.apply(volume, bands, once), 2 * wanted, atol=2e-5)
+
+
 @pytest.mark.parametrize("shape", [(9, 10, 11), (9, 1, 11), (1, 10, 11), (9, 10, 1)])
 def test_blurring_is_scipys_and_leaves_flat_axes(shape):
     volume = np.random.default_rng(0).standard_normal(shape)

@@ -19,7 +19,8 @@ import numpy as np
 from varimg import threads
 from varimg.grid import Array
 
-BLOCK = 4096  # particles that a thread takes at a time
+BLOCK = 4096  # particles that a thread takes at a time, at least
+PARTS = 24  # of a long loop. Between two parts, a thread may have to wait for the GIL.
 _LOOP_MODULES = ("separable", "lattice", "costs", "blocks", "signal", "cubic", "edges")
 _copies: dict[tuple[int, ModuleType, int], Array] = {}  # by the host array's id, and the device
 
@@ -108,7 +109,7 @@ def over_particles(name: str, count: int, *arguments: Any, size: int = 4) -> flo
     if array_module(arguments[0]) is not np:
         return on_gpu(name, *arguments)
     loop = _loop(name)
-    parts = threads.blocks(count, max(BLOCK // size, 32) * 4 // 128 * 128)
+    parts = threads.blocks(count, max(4 * BLOCK // size, count // PARTS, 128) // 128 * 128)
     return math.fsum(threads.each(lambda s: loop(*arguments, s.start, s.stop) or 0.0, parts))
 
 

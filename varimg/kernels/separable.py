@@ -10,7 +10,9 @@ import numpy as np
 
 from varimg import threads
 from varimg.grid import Array
-from varimg.kernels.device import array_module, beside, over_particles
+from varimg.kernels.device import PARTS, array_module, at_once, beside, over_particles
+
+SLAB = 1 << 17  # floats, of which two arrays fit in the second cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,9 +59,31 @@ def along(volume: Array, axis: int, band: Band, add_to: Array | None = None) -> 
 
 def apply(volume: Array, bands: Sequence[Band], add_to: Array | None = None) -> Array:
     """Apply one band to each of the leading axes."""
+    if array_module(volume) is np and len(bands) > 1 and volume.size > 2 * SLAB:
+        return _slab_by_slab(volume, bands, add_to)
     for axis, band in enumerate(bands):
         volume = along(volume, axis, band, add_to if axis == len(bands) - 1 else None)
     return volume
+
+
+def _slab_by_slab(volume: Array, bands: Sequence[Band], add_to: Array | None) -> Array:
+    """All passes on a few planes before the next few, which then stay in a thread's cache."""
+    shape = (*(len(band.first) for band in bands), *volume.shape[len(bands) :])
+    out = np.empty(shape, np.float32) if add_to is None else add_to
+
+    def fill(planes: slice) -> None:
+        slab, lead = volume, Band(bands[0].first[planes], bands[0].weights[planes])
+        for axis, band in enumerate((lead, *bands[1:])):
+            last, outer = axis == len(bands) - 1, math.prod(slab.shape[:axis])
+            lengths = (*slab.shape[:axis], len(band.first), *slab.shape[axis + 1 :])
+            result = out[planes] if last else np.empty(lengths, np.float32)
+            source, target = (a.reshape(outer, a.shape[axis], -1) for a in (slab, result))
+            given = source, band.first, band.weights, target, last and add_to is not None
+            at_once("band", outer * source.shape[2], *given)
+            slab = result
+
+    threads.each(fill, threads.blocks(len(out), max(SLAB // volume[0].size, 1)))
+    return out
 
 
 def gaussian_matrix(at: Array, length: int, sigma: float, reach: float = 3.0) -> Array:
@@ -114,9 +138,9 @@ def product(a: Array, b: Array) -> Array:
     if xp is not np:
         return a @ b
     out = np.empty((len(a), b.shape[1]), a.dtype)
+    parts = threads.blocks(max(out.shape), max(max(out.shape) // PARTS, 2048))
     if len(a) > b.shape[1]:
-        threads.each(lambda s: np.matmul(a[s], b, out=out[s]), threads.blocks(len(a), 2048))
+        threads.each(lambda s: np.matmul(a[s], b, out=out[s]), parts)
     else:
-        parts = threads.blocks(b.shape[1], 2048)
         threads.each(lambda s: np.matmul(a, b[:, s], out=out[:, s]), parts)
     return out

@@ -10,7 +10,7 @@ import numpy as np
 
 from varimg.grid import Array
 from varimg.kernels.cpu.jit import inline, loop
-from varimg.kernels.cpu.simd import lane, load, load_wide, store
+from varimg.kernels.cpu.simd import join, lane, load, load_row, load_wide, split, store
 from varimg.kernels.cpu.spline import zero
 
 STRIP = 512  # lines side by side, so that the rows under the band stay in the first cache
@@ -39,21 +39,24 @@ def _strip(
 
 
 @inline
-def _four_quads(source: Array, first: Array, weights: Array, out: Array, add: bool, o: int) -> None:
+def _four(array: Array, at: int, apart: int) -> Any:
+    a, b = load(array, at), load(array, at + apart)
+    return join(a, b, load(array, at + 2 * apart), load(array, at + 3 * apart))
+
+
+@inline
+def _four_quads(
+    source: Array, first: Array, weights: Array, out: Array, add: bool, o: int, line: Array
+) -> None:
     apart, step = 4 * source.shape[1], 4 * len(first)
+    for node in range(source.shape[1]):
+        store(line, 16 * node, _four(source, o * apart + 4 * node, apart))
     for row in range(len(first)):
-        at, to = o * apart + 4 * first[row], o * step + 4 * row
-        a = b = c = d = zero()
-        if add:
-            a, b = load(out, to), load(out, to + step)
-            c, d = load(out, to + 2 * step), load(out, to + 3 * step)
-        for t in range(weights.shape[1]):
-            weight = weights[row, t]
-            a += load(source, at) * weight
-            b += load(source, at + apart) * weight
-            c += load(source, at + 2 * apart) * weight
-            d += load(source, at + 3 * apart) * weight
-            at += 4
+        at, to = 16 * first[row], o * step + 4 * row
+        total = load_row(line, at) * weights[row, 0]
+        for t in range(1, weights.shape[1]):
+            total += load_row(line, at + 16 * t) * weights[row, np.uint64(t)]
+        a, b, c, d = split(total + _four(out, to, step) if add else total)
         store(out, to, a)
         store(out, to + step, b)
         store(out, to + 2 * step, c)
@@ -83,6 +86,7 @@ def band(
 ) -> None:
     """out[o, i, k] = Σ_t weights[i, t] source[o, first[i] + t, k], for the lines in the range."""
     inner = source.shape[2]
+    line = np.empty((source.shape[1] if inner == 4 else 0, 16), np.float32)
     while start < stop:
         o, k = divmod(start, inner)
         width = min(inner - k, stop - start)
@@ -91,7 +95,7 @@ def band(
             _strip(source, first, weights, out, add, o, k, width)
         elif inner == 4 and k == 0 and stop - start >= 16:
             width = 16
-            _four_quads(source, first, weights, out, add, o)
+            _four_quads(source, first, weights, out, add, o, line)
         else:
             width = 1
             _one_line(source, first, weights, out, add, o, k)
