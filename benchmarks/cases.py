@@ -242,6 +242,10 @@ FURTHER_CASES = {
         out, fetch("ms/patient07_flair.nii.gz"), fetch("ms/patient07_t1.nii.gz"), seed=8
     ),
     "mouse-2": lambda out: labelled_pair(out, *subjects("mouse", "t2", 3, 4)),
+    "dwi-brain-2": lambda out: brain_dwi(out, "prisma/yaw", "prisma/ortho", seed=9),
+    "dwi-phantom-2": lambda out: phantom_dwi(
+        out, fetch("fibercup/acq2_b2000.nii.gz"), fetch("fibercup/acq1_b2000.nii.gz"), seed=10
+    ),
 }
 
 

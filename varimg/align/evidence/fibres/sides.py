@@ -22,7 +22,7 @@ from varimg.extract.peaks import lengths
 from varimg.extract.volume import Volume
 from varimg.grid import Array, Grid, Image
 
-ORDERS = (1.0, 1.0, 0.3)  # weights of the harmonics of orders 0, 2 and 4
+ORDERS = (2.0, 1.0, 0.5)  # weights of the harmonics of orders 0, 2 and 4
 NOISE = 0.7  # times the median gradient, an edge counts half
 _MARGIN = 2  # voxels around the fixed fibres that get as many particles
 
