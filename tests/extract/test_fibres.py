@@ -4,12 +4,13 @@ import nibabel as nib
 import numpy as np
 import pytest
 from dipy.core.gradients import gradient_table
-from dipy.core.sphere import Sphere
+from dipy.core.sphere import Sphere, hemi_icosahedron
 from dipy.data import default_sphere
 from dipy.direction.peaks import peak_directions
 from dipy.reconst.csdeconv import AxSymShResponse, ConstrainedSphericalDeconvModel
 from dipy.reconst.dti import TensorModel
-from dipy.reconst.shm import convert_sh_descoteaux_tournier, sh_to_sf
+from dipy.reconst.shm import convert_sh_descoteaux_tournier, real_sh_tournier, sh_to_sf
+from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
 import varimg
@@ -24,10 +25,12 @@ from tests.support.fibres import (
     vectors_of,
 )
 from varimg.extract.deconvolution import Deconvolver, estimate_responses
+from varimg.extract.fibres import dilated
 from varimg.extract.harmonics import basis, turn_harmonics
 from varimg.extract.peaks import find_peaks
 from varimg.extract.scan import Gradients, Scan, tissue_mask
-from varimg.extract.tensors import TensorFitter
+from varimg.extract.sphere import hemisphere, neighbours, spiral
+from varimg.extract.tensors import TensorFitter, eigensystems
 from varimg.grid import Image
 from varimg.io.tables.gradients import read_scan
 
@@ -68,11 +71,45 @@ def test_deconvolution_is_dipys(count, order):
         gradient_table(table.bvals, bvecs=table.directions),
         AxSymShResponse(1000, response),
         sh_order_max=order,
+        reg_sphere=Sphere(xyz=spiral(4 * found.shape[1])),
     )
     wanted = convert_sh_descoteaux_tournier(model.fit(signals).shm_coeff)
     errors = np.linalg.norm(found - wanted, axis=1) / np.linalg.norm(wanted, axis=1)
     assert np.median(errors) < 2e-3
     assert errors.max() < 0.05
+
+
+@pytest.mark.parametrize("subdivisions", [1, 2, 3])
+def test_the_axes_and_their_neighbours_are_dipys(subdivisions):
+    ours, theirs = hemisphere(subdivisions), hemi_icosahedron.subdivide(n=subdivisions)
+    same = np.abs(ours @ theirs.vertices.T).argmax(axis=1)
+    assert sorted(same) == list(range(len(theirs.vertices)))
+    np.testing.assert_allclose(np.abs(np.vecdot(ours, theirs.vertices[same])), 1)
+    edges = {
+        frozenset(e) for row in neighbours(subdivisions) for e in zip(same, same[row], strict=True)
+    }
+    assert edges == set(map(frozenset, theirs.edges))
+
+
+@pytest.mark.parametrize("order", [0, 6, 16])
+def test_the_harmonics_are_dipys_in_mrtrixs_basis(order):
+    sphere = default_sphere
+    wanted = real_sh_tournier(order, sphere.theta, sphere.phi, legacy=False)[0]
+    np.testing.assert_allclose(basis(sphere.vertices, order), wanted, atol=1e-6)
+
+
+@pytest.mark.parametrize("unit", [1e-30, 1.0, 1e30])
+def test_eigensystems_are_lapacks_even_where_eigenvalues_coincide(unit):
+    rng = np.random.default_rng(0)
+    values = np.vstack([rng.normal(size=(2000, 3)), rng.integers(0, 3, size=(500, 3))])
+    turns = Rotation.random(len(values), rng).as_matrix()
+    turns[-100:] = np.eye(3)
+    tensors = turns * values[:, None] @ turns.swapaxes(1, 2)
+    found, axes = eigensystems(unit * tensors)
+    found = found * np.abs(tensors).max(axis=(1, 2))[:, None]
+    np.testing.assert_allclose(found, np.linalg.eigvalsh(tensors)[:, ::-1], atol=1e-5)
+    np.testing.assert_allclose(axes * found[:, None] @ axes.swapaxes(1, 2), tensors, atol=1e-5)
+    assert np.abs(axes.swapaxes(1, 2) @ axes - np.eye(3)).max() < 1e-5
 
 
 def test_peaks_are_those_that_dipy_finds_on_a_fine_sphere():
@@ -141,6 +178,11 @@ def test_the_signals_unit_and_bad_voxels_change_nothing_else(scale):
     found = vectors_of(varimg.peaks((values, AFFINE), gradients=table))
     assert not found[9, 0, :3].any()
     assert np.percentile(angles(found[:9, ..., 0, :], clean[:9, ..., 0, :]), 95) < 0.5
+
+
+def test_dilation_is_scipys():
+    mask = np.random.default_rng(0).random((12, 9, 3)) < 0.03
+    assert np.array_equal(dilated(mask, 2), ndimage.binary_dilation(mask, iterations=2))
 
 
 def test_the_mask_is_near_fsls_and_a_stripped_brain_is_kept_whole(public_data):

@@ -50,6 +50,19 @@ def peaks(
     gradients: an MRtrix `.b`, or FSL's pair (bvals, bvecs) as files or arrays; by default, the
         table beside the scan's file.
     mask: by default, one is made.
+
+    Examples
+    --------
+    Fibres along y, measured in six directions:
+
+    >>> import numpy as np, varimg
+    >>> bvecs = np.vstack([[0, 0, 0], np.eye(3), (1 - np.eye(3)) / np.sqrt(2)])
+    >>> bvals = np.array([0] + 6 * [1000])
+    >>> scan = np.tile(np.exp(-0.3 - 1.4 * bvecs[:, 1] ** 2), (4, 4, 4, 1))
+    >>> scan[..., 0] = 1
+    >>> values, affine = varimg.peaks((scan, np.eye(4)), gradients=(bvals, bvecs))
+    >>> np.abs(values[2, 2, 2]).round(1)
+    array([0. , 0.8, 0. , nan, nan, nan, nan, nan, nan], dtype=float32)
     """
     with using(threads):
         source = read_scan(scan, gradients)
@@ -83,6 +96,25 @@ def register_dwi(
 
     The gradients are as in `varimg.peaks`, and the other options as in `varimg.register`. The
     result's `warped` is as from `Transform.warp_dwi`: the scan, and its (bvals, bvecs).
+
+    Examples
+    --------
+    Winding fibres, in two scans whose headers are 2 mm apart:
+
+    >>> import numpy as np, varimg
+    >>> bvecs = np.vstack([[0, 0, 0], np.eye(3), (1 - np.eye(3)) / np.sqrt(2)])
+    >>> table = np.array([0] + 6 * [1000]), bvecs
+    >>> x, y, z = np.indices((16, 16, 16)) - 7.5
+    >>> fibres = np.stack([np.cos(z / 5), np.sin(z / 5), y / 20], axis=-1)
+    >>> b0 = 2 + np.sin(x / 2 + y / 5) * np.cos(y / 3 + 1) + np.sin(z / 3)
+    >>> scan = b0[..., None] * np.exp(-0.3 * bvecs.any(axis=1) - (fibres @ bvecs.T) ** 2)
+    >>> shifted = np.eye(4) + 2 * np.eye(4, k=3)
+    >>> result = varimg.register_dwi(
+    ...     (scan, np.eye(4)), (scan, shifted), fixed_gradients=table, moving_gradients=table
+    ... )
+    >>> result.transform.fixed_to_moving([[8, 8, 8]]).round()
+    array([[10.,  8.,  8.]])
+    >>> (values, affine), (bvals, bvecs) = result.warped
     """
     inputs = {"fixed": fixed, "moving": moving, "initial": initial}
     inputs |= {"fixed_mask": fixed_mask, "moving_mask": moving_mask}
@@ -119,6 +151,21 @@ def register_peaks(
         left out for MRtrix's nine volumes of peaks, for ANTs' tensors, and for a PAM.
 
     The other options are as in `varimg.register`. The result's `warped` has the moving layout.
+
+    Examples
+    --------
+    One peak a voxel, in two images whose headers are 2 mm apart:
+
+    >>> import numpy as np, varimg
+    >>> x, y, z = np.indices((16, 16, 16)) - 7.5
+    >>> amplitude = 3 + np.sin(x / 2 + y / 5) * np.cos(y / 3 + 1) + np.sin(z / 3)
+    >>> peaks = np.stack([np.cos(z / 5), np.sin(z / 5), 0 * z], axis=-1) * amplitude[..., None]
+    >>> shifted = np.eye(4) + 2 * np.eye(4, k=3)
+    >>> result = varimg.register_peaks(
+    ...     (peaks, np.eye(4)), (peaks, shifted), fixed_kind="peaks", moving_kind="peaks"
+    ... )
+    >>> result.transform.fixed_to_moving([[8, 8, 8]]).round()
+    array([[10.,  8.,  8.]])
     """
     inputs = {"fixed": fixed, "moving": moving, "initial": initial}
     inputs |= {"fixed_mask": fixed_mask, "moving_mask": moving_mask}

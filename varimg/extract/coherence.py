@@ -9,7 +9,7 @@ import itertools
 import numpy as np
 
 from varimg.errors import warn
-from varimg.extract.peaks import unit_vectors
+from varimg.extract.peaks import lengths, unit_vectors
 from varimg.grid import Array, Grid, Image
 
 _SAMPLES = 5000
@@ -40,7 +40,7 @@ def is_coherent(principal: Image, frame: Array) -> bool:
 
 def _scores(principal: Array, grid: Grid, frame: Array) -> Array | None:
     """The coherence (changes, samples) under each of `_CHANGES`; None for too few voxels."""
-    strength = np.linalg.norm(principal, axis=-1)
+    strength = lengths(principal)
     voxels = np.argwhere(strength > 0)
     if len(voxels) < 200:
         return None
@@ -49,16 +49,21 @@ def _scores(principal: Array, grid: Grid, frame: Array) -> Array | None:
     own = unit_vectors(principal[tuple(voxels.T)])
     to_voxels = np.linalg.inv(grid.affine[:3, :3]) * grid.spacing.max()
 
+    # Components lie along the first axis, where NumPy sums quickly, and voxels are numbered.
+    units, strengths = unit_vectors(principal).reshape(-1, 3).T.copy(), strength.ravel()
+    own, voxels = own.T.copy(), voxels.T.copy()[:, None]
+    steps, home = np.array(_STEPS)[:, None], np.ravel_multi_index(tuple(voxels), grid.shape)
+
     def coherence(order: tuple[int, ...], flipped: int | None) -> Array:
         """For each sample, how well the fibres ahead and behind agree."""
         change = np.eye(3)[list(order)] * np.where(np.arange(3) == flipped, -1, 1)[:, None]
-        heading = own @ (to_voxels @ frame @ change @ frame.T).T
-        ahead = np.rint(voxels + np.multiply.outer(_STEPS, heading)).astype(int)
-        ahead = ahead.clip(0, np.array(grid.shape) - 1)
-        met = principal[tuple(np.moveaxis(ahead, -1, 0))]
-        score = np.abs((met * own).sum(axis=-1)) * (unit_vectors(met) * own).sum(axis=-1) ** 4
+        heading = to_voxels @ frame @ change @ frame.T @ own
+        ahead = np.rint(voxels + steps * heading[:, None]).astype(int)
+        met = np.ravel_multi_index(tuple(ahead), grid.shape, mode="clip")
+        cosines = np.abs((units.take(met, axis=1) * own[:, None]).sum(axis=0))
+        score = strengths[met] * cosines * np.square(cosines * cosines)
         # A step that the border holds back meets its own voxel, which proves nothing.
-        return np.where((ahead == voxels).all(axis=-1), 0, score).mean(axis=0)
+        return np.where(met == home, 0, score).mean(axis=0)
 
     return np.array([coherence(*change) for change in _CHANGES])
 

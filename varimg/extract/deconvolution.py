@@ -1,20 +1,22 @@
-"""Constrained spherical deconvolution: dipy's model, solved for a block of voxels at a time.
+"""Constrained spherical deconvolution: Tournier's model with dipy's constants, by blocks of voxels.
 
 Shells are stacked into one system, each with a response of its own.
 """
-
-import warnings
 
 import numpy as np
 
 from varimg.extract.harmonics import basis, degrees, harmonic_count
 from varimg.extract.scan import Gradients
+from varimg.extract.sphere import spiral
 from varimg.extract.tensors import lower_products
 from varimg.grid import Array
 
 MIN_DIRECTIONS = 15  # what harmonics of order 4 need
 MIN_B = 600.0  # s/mm²; below, the signal says no more than a tensor does
 _FIRST_GUESS = harmonic_count(4)
+_AXES_PER_HARMONIC = 4  # along which the distribution is held back from being negative
+_FLOOR = 0.1  # of the first guess's mean amplitude, under which it is
+_MOST_ITERATIONS = 50
 
 
 def supported_order(gradients: Gradients) -> int | None:
@@ -42,24 +44,15 @@ class Deconvolver:
     """Takes signals (N, V) to fibre distributions (N, count) in MRtrix's basis and world axes."""
 
     def __init__(self, gradients: Gradients, responses: Array) -> None:
-        from dipy.core.gradients import gradient_table
-        from dipy.reconst.csdeconv import AxSymShResponse, ConstrainedSphericalDeconvModel
-        from dipy.reconst.shm import convert_sh_descoteaux_tournier as to_mrtrix
-
-        order = 2 * (responses.shape[1] - 1)
-        unit = responses[:, 0].max()
-        forward = np.zeros((len(gradients.bvals), len(degrees(order))))
-        strengths = []
-        for shell, response in zip(gradients.shells(), responses, strict=True):
-            table = gradient_table(gradients.bvals[shell], bvecs=gradients.directions[shell])
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # about its legacy basis, and super-resolution
-                model = ConstrainedSphericalDeconvModel(
-                    table, AxSymShResponse(1.0, response / unit), sh_order_max=order
-                )
-            forward[shell] = to_mrtrix(model.B_dwi * model.R.diagonal())
-            strengths.append(model.B_reg[0, 0])
-        constraints = to_mrtrix(model.B_reg) * (np.linalg.norm(strengths) / strengths[-1])
+        order, unit = 2 * (responses.shape[1] - 1), responses[:, 0].max()
+        degree, axes = degrees(order), spiral(_AXES_PER_HARMONIC * harmonic_count(order))
+        # A convolution with a zonal function multiplies each harmonic by a gain for its degree.
+        gains = responses[:, degree // 2] / unit * np.sqrt(4 * np.pi / (2 * degree + 1))
+        forward = np.zeros((len(gradients.bvals), len(degree)))
+        for shell, gain in zip(gradients.shells(), gains, strict=True):
+            forward[shell] = basis(gradients.directions[shell], order) * gain
+        strength = len(degree) * np.linalg.norm(gains[:, 0]) / np.sqrt(362 * len(axes))
+        constraints = strength * basis(axes, order)
 
         normal = forward.T @ forward
         normal += 1e-6 * normal[0, 0] * np.eye(len(normal))  # it is singular if super-resolved
@@ -68,8 +61,7 @@ class Deconvolver:
         self._normal = normal[np.tril_indices(len(normal))].astype(np.float32)[:, None]
         self._constraints = constraints.astype(np.float32)
         self._products = lower_products(self._constraints)
-        self._threshold = float(model.tau * constraints[0, 0])
-        self._iterations = model.convergence
+        self._threshold = float(_FLOOR * constraints[0, 0])
 
     def __call__(self, signals: Array) -> Array:
         from varimg.kernels.cpu.cholesky import solve_in_place
@@ -80,7 +72,7 @@ class Deconvolver:
         low = self._constraints[:, :_FIRST_GUESS] @ guess < floor
         result = np.empty_like(right)
         active = np.arange(len(signals))
-        for _ in range(self._iterations):
+        for _ in range(_MOST_ITERATIONS):
             system = self._products @ low.astype(np.float32)
             system += self._normal
             solution = right.take(active, axis=1)

@@ -8,7 +8,6 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from scipy import ndimage
 
 from varimg import threads
 from varimg.errors import InputError
@@ -49,7 +48,7 @@ def scan_peaks(scan: Scan, mask: Array, order: int | None) -> Image:
     if order is None:
         return Image(_fill(mask, largest_peaks(principal[:, None])), image.grid, image.name)
 
-    inner = ndimage.binary_erosion(mask, border_value=1)[mask]
+    inner = ~dilated(~mask)[mask]
     merit = np.linalg.norm(sure, axis=1) * np.where(inner, 1, 0.5)
     count = np.clip(_RESPONSE_SHARE * len(merit), min(300, 1 + len(merit) // 10), 2000)
     single = np.argsort(-merit, kind="stable")[: int(count)]
@@ -88,6 +87,17 @@ def principal_sample(image: Image, content: str) -> Image:
     box = Image(values, Grid(values.shape[:3], affine), image.name)
     found = (peaks_of_tensors if content == "tensors" else peaks_of_harmonics)(box)
     return replace(found, values=found.values[..., 0, :])
+
+
+def dilated(mask: Array, times: int = 1) -> Array:
+    """As `scipy.ndimage.binary_dilation`, whose import takes a tenth of a registration."""
+    for _ in range(times):
+        before, mask = mask, mask.copy()
+        for axis in range(mask.ndim):
+            old, new = before.swapaxes(0, axis), mask.swapaxes(0, axis)
+            new[1:] |= old[:-1]
+            new[:-1] |= old[1:]
+    return mask
 
 
 def _peaks_where_known(image: Image, function: Callable[[Array], Array]) -> Image:

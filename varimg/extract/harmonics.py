@@ -4,12 +4,14 @@ On the sphere, the even harmonics up to order L span the same functions as the m
 xᵃ yᵇ zᶜ with a + b + c = L, which are far cheaper to evaluate and to differentiate.
 """
 
+import math
 from collections.abc import Iterator
 from functools import cache
-from typing import Any
 
 import numpy as np
+from numpy.polynomial import Legendre
 
+from varimg.extract.sphere import hemisphere
 from varimg.grid import Array
 
 MAX_ORDER = 16
@@ -30,14 +32,6 @@ def degrees(order: int) -> Array:
     return np.repeat(even, 2 * even + 1)
 
 
-@cache
-def hemisphere(subdivisions: int) -> Any:
-    """dipy's half icosahedron: 21, 81, 321 or 1281 directions, with their `edges`."""
-    from dipy.core.sphere import hemi_icosahedron
-
-    return hemi_icosahedron.subdivide(n=subdivisions)
-
-
 def monomials(
     x: Array, y: Array, z: Array, order: int, scale: Array | float = 1.0
 ) -> Iterator[Array]:
@@ -54,11 +48,22 @@ def monomials(
 @cache
 def from_monomials(order: int) -> Array:
     """The matrix that takes a row of monomials to a row of harmonics."""
-    from dipy.reconst.shm import real_sh_tournier
+    axes = _directions(order)
+    return np.linalg.lstsq(_monomial_rows(axes, order), _harmonics(axes, order), rcond=None)[0]
 
-    sphere = _directions(order)
-    harmonics, _, _ = real_sh_tournier(order, sphere.theta, sphere.phi, legacy=False)
-    return np.linalg.lstsq(_monomial_rows(sphere.vertices, order), harmonics, rcond=None)[0]
+
+def _harmonics(directions: Array, order: int) -> Array:
+    """For m < 0 the imaginary part of √2 Y(l, |m|), and for m > 0 the real one."""
+    x, y, z = directions.T
+    columns = []
+    for degree in range(0, order + 1, 2):
+        for m in range(-degree, degree + 1):
+            k = abs(m)
+            ratio = math.factorial(degree - k) / math.factorial(degree + k)
+            norm = math.sqrt((2 if m else 1) * (2 * degree + 1) / (4 * math.pi) * ratio)
+            wave = Legendre.basis(degree).deriv(k)(z) * (-x - 1j * y) ** k
+            columns.append(norm * (wave.imag if m < 0 else wave.real))
+    return np.transpose(columns)
 
 
 def basis(directions: Array, order: int) -> Array:
@@ -71,14 +76,14 @@ def _monomial_rows(directions: Array, order: int) -> Array:
     return np.stack(list(monomials(x, y, z, order)), axis=-1)
 
 
-def _directions(order: int) -> Any:
+def _directions(order: int) -> Array:
     """More than enough for harmonics up to `order`."""
     return hemisphere(2 if order <= 8 else 3)
 
 
 @cache
 def _to_masses(order: int) -> Array:
-    return np.linalg.pinv(basis(_directions(order).vertices, order))
+    return np.linalg.pinv(basis(_directions(order), order))
 
 
 def turn_harmonics(coefficients: Array, matrices: Array) -> Array:
@@ -88,7 +93,7 @@ def turn_harmonics(coefficients: Array, matrices: Array) -> Array:
     hold without ringing. They move and keep their shape and mass, as in MRtrix.
     """
     order = harmonic_order(coefficients.shape[-1]) or 0
-    lobes = _directions(order).vertices
+    lobes = _directions(order)
     shape = np.exp(-3 * degrees(order) * (degrees(order) + 1) / (order + 1.5) ** 2)
     to_masses = _to_masses(order) / shape[:, None]
     moved = np.moveaxis(matrices, -2, 0) @ lobes.T  # (3, [N,] lobes)

@@ -4,7 +4,8 @@ from functools import cache
 
 import numpy as np
 
-from varimg.extract.harmonics import basis, harmonic_order, hemisphere
+from varimg.extract.harmonics import basis, harmonic_order
+from varimg.extract.sphere import hemisphere, neighbours
 from varimg.grid import Array
 
 MAX_PEAKS = 3
@@ -23,7 +24,7 @@ def find_peaks(coefficients: Array) -> Array:
     highest = amplitudes.max(axis=0)
     is_peak = amplitudes > np.maximum(MIN_SHARE * highest, 0)
     is_peak &= highest - amplitudes.min(axis=0) > 1e-3 * highest  # an even function has none
-    for neighbour in _neighbours():
+    for neighbour in neighbours(_SUBDIVISIONS):
         is_peak &= amplitudes >= amplitudes[neighbour]
     vertex, voxel = np.divmod(np.flatnonzero(is_peak), len(coefficients))
 
@@ -53,7 +54,7 @@ def find_peaks(coefficients: Array) -> Array:
 
 def lengths(vectors: Array) -> Array:
     """|v| of vectors (..., 3), several times sooner than `np.linalg.norm`."""
-    return np.sqrt(np.einsum("...c,...c->...", vectors, vectors))
+    return np.sqrt(vectors[..., 0] ** 2 + vectors[..., 1] ** 2 + vectors[..., 2] ** 2)
 
 
 def unit_vectors(vectors: Array) -> Array:
@@ -72,21 +73,12 @@ def largest_peaks(peaks: Array) -> Array:
 
 
 @cache
-def _neighbours() -> Array:
-    """Six neighbours (6, directions) of every direction; one that has five repeats one."""
-    sphere = hemisphere(_SUBDIVISIONS)
-    pairs = np.concatenate([sphere.edges, sphere.edges[:, ::-1]])
-    rows = [np.unique(pairs[pairs[:, 0] == k, 1]) for k in range(len(sphere.vertices))]
-    return np.array([np.resize(row, 6) for row in rows]).T
-
-
-@cache
 def _expansions(order: int) -> tuple[Array, Array, Array]:
     """Directions (D, 3), their tangents u, v (D, 2, 3), and each harmonic's Taylor terms there.
 
     The terms (D, 6, count) are the value and the derivatives by u, v, uu, uv and vv.
     """
-    directions = hemisphere(_SUBDIVISIONS).vertices
+    directions = hemisphere(_SUBDIVISIONS)
     tangents = np.linalg.svd(directions[:, None])[2][:, 1:]
     h = 1e-3
 

@@ -1,4 +1,4 @@
-"""Diffusion tensors: dipy's weighted least squares, for a block of voxels at a time."""
+"""Diffusion tensors: weighted least squares as in dipy, for a block of voxels at a time."""
 
 import numpy as np
 
@@ -22,18 +22,15 @@ class TensorFitter:
     """
 
     def __init__(self, gradients: Gradients) -> None:
-        from dipy.core.gradients import gradient_table
-        from dipy.reconst.dti import design_matrix
-
         # With b near 1 the normal equations are well enough conditioned for single precision.
         self._unit = float(gradients.bvals.max())
         self._guesses_b0 = bool(gradients.baseline.all())
-        table = gradient_table(  # with a first row at b=0, for that guess
-            np.r_[0, gradients.bvals * gradients.weighted],
-            bvecs=np.vstack([np.zeros(3), gradients.directions]),
-            b0_threshold=0,
-        )
-        design = design_matrix(table)[0 if self._guesses_b0 else 1 :] / ([self._unit] * 6 + [1])
+        i, j = np.tril_indices(3)
+        weighting = np.where(i == j, 1, 2) * lower_products(gradients.directions).T
+        weighting *= gradients.bvals[:, None] / self._unit
+        if self._guesses_b0:
+            weighting = np.vstack([np.zeros(6), weighting])
+        design = -np.column_stack([weighting, np.ones(len(weighting))])
         self._design = design.astype(np.float32)
         self._hat = (design @ np.linalg.pinv(design)).astype(np.float32)
         self._products = lower_products(self._design)
@@ -51,9 +48,28 @@ class TensorFitter:
         return solution.T[:, FROM_LOWER] / self._unit
 
 
+def eigensystems(tensors: Array) -> tuple[Array, Array]:
+    """The eigenvalues (N, 3) of tensors (N, 3, 3), largest first, and their axes as columns.
+
+    The eigenvalues are in units of each tensor's largest entry. One that is not finite counts as 0.
+    """
+    from varimg.kernels.cpu.eigen import diagonalise
+
+    entries = tensors.reshape(-1, 9).T[[0, 4, 8, 5, 2, 1]]
+    entries[~np.isfinite(entries)] = 0
+    largest = np.abs(entries).max(axis=0)
+    values, across = (
+        (entries / np.where(largest > 0, largest, 1)).astype("f4", "C").reshape(2, 3, -1)
+    )
+    vectors = np.repeat(np.eye(3, dtype=np.float32)[..., None], len(tensors), axis=2)
+    diagonalise(values, across, vectors)
+    order, each = np.argsort(-values.T, axis=1), np.arange(len(tensors))[:, None]
+    return values[order, each], vectors[order, :, each].swapaxes(1, 2)
+
+
 def tensor_peaks(tensors: Array) -> Array:
     """The principal directions (N, 3) of tensors (N, 3, 3), with the FA as their length."""
-    values, vectors = np.linalg.eigh(np.nan_to_num(tensors, posinf=0, neginf=0).astype(np.float64))
+    values, vectors = eigensystems(tensors)
     values = np.maximum(values, 0)
-    anisotropy = np.sqrt(4.5 * values.var(axis=1) / np.maximum((values**2).sum(axis=1), 1e-300))
-    return (vectors[:, :, -1] * anisotropy[:, None]).astype(np.float32)
+    anisotropy = np.sqrt(4.5 * values.var(axis=1) / np.maximum((values**2).sum(axis=1), 1e-30))
+    return vectors[:, :, 0] * anisotropy[:, None]

@@ -6,6 +6,7 @@ import numpy as np
 
 from varimg import threads
 from varimg.extract.peaks import lengths, unit_vectors
+from varimg.extract.tensors import eigensystems
 from varimg.grid import Array, Grid
 from varimg.maps.base import Map
 from varimg.maps.field import FieldMap
@@ -69,7 +70,7 @@ def principal_turns(tensors: Array, matrices: Array) -> Array:
 
     Each takes the first eigenvector where `matrices` does, and likewise the plane of the first two.
     """
-    axes = np.linalg.eigh(tensors)[1][:, :, ::-1]
+    axes = eigensystems(tensors)[1]
     first, second, third = np.moveaxis(matrices @ axes, -1, 0)
     first = unit_vectors(first)
     second = unit_vectors(second - first * (first * second).sum(axis=1, keepdims=True))

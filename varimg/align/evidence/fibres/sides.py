@@ -5,7 +5,6 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy import ndimage
 
 from varimg import threads
 from varimg.align.channels import AngularMix
@@ -17,6 +16,7 @@ from varimg.align.evidence.latest import Latest
 from varimg.align.workspace import THIN, Workspace
 from varimg.errors import InputError
 from varimg.extract.edges import EdgeField, Outline
+from varimg.extract.fibres import dilated
 from varimg.extract.moments import MomentField, PeakField, unblurred
 from varimg.extract.peaks import lengths
 from varimg.extract.volume import Volume
@@ -162,7 +162,7 @@ def _varies(image: Image) -> bool:
 
 def _support(side: Fibres) -> Volume:
     """Above 0 on and around the fibres. Its border is outside, so that it is never constant."""
-    near = np.pad(ndimage.binary_dilation(side.present, iterations=_MARGIN), 1)
+    near = np.pad(dilated(side.present, _MARGIN), 1)
     grid = _part(side.peaks.grid, np.full(3, -1), near.shape)
     return Volume.of(Image(near.astype(np.float32), grid))
 
