@@ -1,5 +1,7 @@
 """Every cost between images, against its definition and against finite differences."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -9,6 +11,7 @@ from varimg.align.channels import AngularMix
 from varimg.align.descent import linear
 from varimg.align.descent.energy import SegmentEnergy
 from varimg.align.descent.terms import PointTerm, VolumeTerm, affine_jets
+from varimg.align.evidence.images.edges import EdgeFields
 from varimg.align.evidence.images.pyramid import ImagePair
 from varimg.align.evidence.images.terms import (
     EdgeTerm,
@@ -123,3 +126,15 @@ def test_the_gradient_of_a_whole_segment_behind_an_earlier_map(pair, pooled):
     energy = SegmentEnergy(kernel, 3, 0.1, terms, before)
     start = np.random.default_rng(0).standard_normal(energy.waves.zeros().shape).astype(np.float32)
     assert_gradient(energy, 0.7 * start, 0.03, rel=0.02)
+
+
+@pytest.mark.parametrize("shift", [0, 7, 300])
+def test_a_coarse_lattice_tells_where_a_map_leaves_the_moving_image(pair, shift):
+    matrix = np.eye(4)
+    matrix[:2] += [[0, 0.1, 0, shift], [-0.1, 0, 0, 0]]
+    fields, jets_at = EdgeFields(pair), partial(affine_jets, matrix)
+    fields.prepare(1, 1, np.eye(4))
+    points = particles(pair.space, pair.fixed.outline, 1, 1)
+    wanted = edges_at(fields.moving(1, 1), jets_at(points))[:, 3]
+    assert wanted.min() < 0.6
+    np.testing.assert_allclose(fields.in_view(1, points, jets_at), wanted, atol=1e-3)

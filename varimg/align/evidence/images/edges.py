@@ -1,6 +1,6 @@
 """The edges of two grey images, as evidence."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -40,10 +40,13 @@ class EdgeFields:
 
     def __init__(self, pair: ImagePair) -> None:
         self.pair, self._matrix = pair, IDENTITY
+        self.probes: tuple[Array, Array] | None = None  # see `Edges.agreement`
         self._kept: dict[tuple[str, float], tuple[float, EdgeField]] = {}
 
-    def prepare(self, scale: float, noise: float, matrix: Array) -> None:
-        """Make both sides' fields. The moving one is seen through `matrix` from here on."""
+    def prepare(
+        self, scale: float, noise: float, matrix: Array, sides: Sequence[str] = SIDES
+    ) -> None:
+        """Make these sides' fields. The moving one is seen through `matrix` from here on."""
         if not np.array_equal(matrix, self._matrix):
             self._kept = {key: kept for key, kept in self._kept.items() if key[0] == "fixed"}
             self._matrix = matrix
@@ -52,7 +55,10 @@ class EdgeFields:
             through = matrix if side == "moving" else IDENTITY
             self._kept[side, scale] = noise, getattr(self.pair, side).edges(scale, noise, through)
 
-        selection.each(make, [side for side in SIDES if (side, scale) not in self._kept])
+        selection.each(make, [side for side in sides if (side, scale) not in self._kept])
+
+    def release_fixed(self, scale: float) -> None:
+        del self._kept["fixed", scale]
 
     def moving(self, scale: float, noise: float) -> EdgeField:
         """It holds until the next call, which may amplify it in place."""
@@ -91,12 +97,6 @@ class EdgeFields:
         known[looked_at] = _blockwise(known_at, points.take(looked_at, axis=0))
         return known
 
-    @cached_property
-    def probes(self) -> tuple[Array, Array]:
-        """The points on which every agreement is measured, and the finest fixed edges there."""
-        points = particles_at_most(self.pair.space, self.pair.fixed.outline, 1, PROBES)
-        return points, self.read("fixed", 1, FINEST_NOISE, points)
-
 
 def _blockwise(function: Callable[[Array], Array], points: Array) -> Array:
     """`function` of the points, which a GPU takes all at once."""
@@ -112,9 +112,8 @@ def _weigh(edges: Array, points: Array, known: Array, weight: float) -> None:
     def some(part: slice) -> None:
         edges[part, 3] *= weight * known[part] * points[part, 3]
 
-    threads.each(
-        some, threads.blocks(len(edges), BLOCK if array_module(edges) is np else len(edges))
-    )
+    size = BLOCK if array_module(edges) is np else len(edges) + 1
+    threads.each(some, threads.blocks(len(edges), size))
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,17 +128,18 @@ class Edges(Evidence):
     def _by_device(self) -> dict[Any, EdgeFields]:
         return {}
 
-    def _fields(self, scale: float, noise: float, so_far: MapSoFar) -> EdgeFields:
+    @property
+    def _fields(self) -> EdgeFields:
         """On the device in use, where they stay from one stage to the next."""
         if (xp := selection.module()) not in self._by_device:
             self._by_device.clear()
             self._by_device[xp] = EdgeFields(self.pair.on(xp))
-        self._by_device[xp].prepare(scale, noise, so_far.matrix)
         return self._by_device[xp]
 
     @selection.attempted
     def terms(self, how: Comparison, so_far: MapSoFar, weight: float) -> list[Term]:
-        fields = self._fields(how.edge_scale, how.noise, so_far)
+        fields = self._fields
+        fields.prepare(how.edge_scale, how.noise, so_far.matrix)
         space, outline = self.space, fields.pair.fixed.outline
         if how.most_particles:
             points = particles_at_most(space, outline, how.scale, how.most_particles)
@@ -157,6 +157,8 @@ class Edges(Evidence):
             if how.pooled:
                 return [pooled_term(space.lattice(how.scale), points, edges, seen, mix, weight)]
             own = Products.of(edges, seen).balance(mix)
+        if not how.most_particles:  # Few stages come back to it, and the descent needs the room.
+            fields.release_fixed(scale)
         moving = fields.moving(scale, noise)
         return [EdgeTerm(points, edges, moving, mix, own, how.volume_stiffness)]
 
@@ -165,9 +167,13 @@ class Edges(Evidence):
 
     @selection.attempted
     def agreement(self, so_far: MapSoFar) -> Agreement:
-        fields = self._fields(1, FINEST_NOISE, so_far)
+        fields = self._fields
+        fields.prepare(1, FINEST_NOISE, so_far.matrix, ["moving"] if fields.probes else SIDES)
+        if not fields.probes:  # the same points and fixed edges serve every time
+            points = particles_at_most(self.space, fields.pair.fixed.outline, 1, PROBES)
+            fields.probes = points, fields.read("fixed", 1, FINEST_NOISE, points)
         points, edges = fields.probes
-        seen = fields.read("moving", 1, FINEST_NOISE, so_far.jets(points))
+        seen = fields.seen(1, FINEST_NOISE, points, so_far.jets)
         signed, unsigned = AngularMix(1, 0, 0), AngularMix(0, 1, 1 / self.space.ndim)
         products = Products.of(weighted(edges, points, signed, seen), seen)
         return Agreement(products.cosine(signed), products.cosine(unsigned))
@@ -180,11 +186,12 @@ class Edges(Evidence):
 
     @selection.attempted
     def directions(self, cell: float, so_far: MapSoFar) -> tuple[Array, Array, Array]:
-        fields = self._fields(1, FINEST_NOISE, so_far)
+        fields = self._fields
+        fields.prepare(1, FINEST_NOISE, so_far.matrix)
         side = cell if self.space.ndim == 3 else 2
         points = particles(self.space, fields.pair.fixed.outline, side, 4)
         fixed = fields.read("fixed", 1, FINEST_NOISE, points)
-        return points, fixed, fields.read("moving", 1, FINEST_NOISE, so_far.jets(points))
+        return points, fixed, fields.seen(1, FINEST_NOISE, points, so_far.jets)
 
     @selection.attempted
     def settled(self, start: Candidate) -> Self:

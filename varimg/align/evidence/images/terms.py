@@ -9,7 +9,7 @@ from varimg.align.channels import AngularMix, Products
 from varimg.align.descent.terms import ChannelTerm, SplineCost
 from varimg.extract.edges import EdgeField
 from varimg.grid import Array
-from varimg.kernels import costs
+from varimg.kernels import costs, selection
 from varimg.kernels.device import array_module
 from varimg.kernels.edges import soft_edges, squares
 from varimg.kernels.lattice import Lattice, gather
@@ -101,19 +101,22 @@ def pooled_term(
     do not turn within the geodesic. Pooling keeps the fine edges that a blur would cancel.
     """
     xp, cell = array_module(points), lattice.spacing**lattice.ndim
-    fields = [mix.pooled(lattice, points, edges, fixed) for edges in (fixed, moving)]
-    mass = [squares(field) for field in fields]
-    typical = [_typical(m) for m in mass]
-    fields[1] *= typical[1] ** -0.5
+
+    def side(edges: Array) -> tuple[Array, Array, float]:
+        field = mix.pooled(lattice, points, edges, fixed)
+        return field, (mass := squares(field)), _typical(mass)
+
+    (ours, theirs), mass, typical = zip(*selection.each(side, (fixed, moving)), strict=True)
+    theirs *= typical[1] ** -0.5
     busy = mass[0] / typical[0] + mass[1] / typical[1] > 1e-3
     for axis in range(lattice.ndim):
         for end in (0, -1):
             busy[(slice(None),) * axis + (end,)] = False
     nodes = lattice.nodes(xp).take(xp.flatnonzero(busy), axis=0)
     nodes[:, 3] = weight * cell
-    wanted = xp.stack([gather(lattice, group, nodes) for group in fields[0]])
+    wanted = xp.stack([gather(lattice, group, nodes) for group in ours])
     wanted *= typical[0] ** -0.5
-    return ChannelTerm(nodes, wanted, fields[1], lattice.to_index, relative=True)
+    return ChannelTerm(nodes, wanted, theirs, lattice.to_index, relative=True)
 
 
 def _typical(mass: Array) -> float:
