@@ -19,7 +19,7 @@ from varimg.kernels.lattice import Lattice, spread, widen
 GAIN = 30.0  # |b − GAIN · a|² is −2 GAIN ⟨a, b⟩ and a constant, but for a share of 1 / GAIN
 LEAST_CELL = 1.5  # voxels of the coarser side
 PATCH = {2: 4, 3: 2}  # cells between patches
-MOST_POINTS = 5000  # cells on which a placement is refined. It is judged on all.
+AMPLE = 35.0  # cosine · √cells, beyond which more cells do not refine a placement any better
 SWAP = 0.8  # of the fixed side's size, under which the moving one is the view
 
 
@@ -122,7 +122,8 @@ class Match:
         # Each kind of channel counts by how well it agrees, and the signed ones with their sign.
         weights = [self.signed / both] * n + [max(self.unsigned / both, 0.5)] * (3 * n - 4)
         mixing = (self.turn.T * weights * GAIN).reshape(-1, n - 1, 4).swapaxes(0, 1)
-        xp, some = array_module(self.points), slice(None, None, len(self.points) // MOST_POINTS + 1)
+        step = int(len(self.points) * (self.strength()[1] / AMPLE) ** 2) + 1
+        xp, some = array_module(self.points), slice(None, None, step)
         wanted, points = (
             xp.ascontiguousarray(rows @ xp.asarray(matrix.astype(np.float32, order="C")))
             for rows, matrix in (
@@ -130,5 +131,5 @@ class Match:
                 (self.points[some], space.from_fixed.T),
             )
         )
-        points[:, 3] = weight * some.step
+        points[:, 3] = weight * step
         return ChannelTerm(points, wanted, self.scene.values, self.scene.to_index)
