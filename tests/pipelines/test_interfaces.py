@@ -21,6 +21,7 @@ from varimg.pipelines import (
     RegisterShapes,
     Template,
 )
+from varimg.pipelines.resources import memory_gb
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::ResourceWarning")
 
@@ -76,7 +77,8 @@ def test_an_interface_has_every_option_of_its_command(interface):
     assert set(ours) | pairs == set(theirs) - common
     assert ("--device" in theirs) == ("use_gpu" in inputs.trait_names())
     for flag, trait in ours.items():
-        choices = getattr(trait.handler, "values", None)
+        (item,) = trait.inner_traits or [trait]  # of a list
+        choices = getattr(item.handler, "values", None)
         assert set(choices or ()) == set(theirs[flag].choices or ()), flag
 
 
@@ -241,3 +243,12 @@ def test_omitted_outputs_are_undefined_and_composites_do_without_them(pair, tmp_
     outputs = node(register, "register", tmp_path).run().outputs
     assert not outputs.warped_image and not outputs.reverse_transforms
     assert outputs.forward_transforms and outputs.inverse_composite_transform
+
+
+def test_a_large_pair_is_allowed_the_memory_of_its_working_copies(tmp_path):
+    header = nib.Nifti1Header()
+    header.set_data_shape((512, 512, 1000))
+    (path := tmp_path / "body.nii").write_bytes(header.binaryblock + bytes(4))
+    default, best = (memory_gb(Register(quality=name), [path]) for name in ("default", "best"))
+    assert 4 < default == memory_gb(Register(), [path]) < 8 < best
+    assert memory_gb(Register(working_voxel=0.5), [path]) > 30

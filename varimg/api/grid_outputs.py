@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence, Set
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -47,7 +48,9 @@ def write_on_grids(
         backward = _field_file(folder / "inverse_warp.nii.gz", Inverse(whole), moving)
     checked = forward if fixed and not is_sheared(fixed) else None
     files = [file for file in (backward, forward) if file]
-    tasks = [task for file in files for task in file.tasks(check=file is checked)]
+    # The files take turns: a file system lets only one thread at a time write to each.
+    turns = zip_longest(*(file.tasks(check=file is checked) for file in files))
+    tasks = [task for turn in turns for task in turn if task]
     selection.each(lambda task: task(), [*beside, *tasks])
     for file in files:
         file.finish()

@@ -10,6 +10,7 @@ from typing import Any, cast
 import nibabel as nib
 
 from varimg.errors import InputError
+from varimg.extract.reduction import MOST_VOXELS
 from varimg.io.images import read_image
 
 _BASE = 0.5  # GB: Python, the libraries, and the compiler on a first run
@@ -25,6 +26,7 @@ _BYTES = {
     "label": (40, 0),
     "tensor-ants": (150, 0),
 }
+_BESIDE_WORKING_COPIES = 16  # bytes for each voxel of a large pair: as read, and as it is warped
 # Further evidence on a grid is allowed what it would take as a registration of its own.
 _FURTHER = {"images": (150, 0), "labels": (150, 0), "fibres": (750, 10)}
 
@@ -35,6 +37,9 @@ def memory_gb(interface: Any, images: list[Path], further: Further = ()) -> floa
     """`images` are the files whose grids the step works on. Each of `further` adds its own."""
     own = _BYTES[getattr(interface.inputs, "kind", type(interface).__name__)]
     needed = _needed(images, *own)
+    if type(interface).__name__ == "Register" and not interface.inputs.working_voxel:
+        working = own[0] * MOST_VOXELS[interface.inputs.quality or "default"]
+        needed = min(needed, working + _needed(images, _BESIDE_WORKING_COPIES, 0))
     needed += sum(_needed(files, *_FURTHER[kind]) for kind, files in further if kind in _FURTHER)
     return round(_BASE + needed / 2**30, 2)
 
