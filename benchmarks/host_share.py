@@ -25,6 +25,7 @@ from catalogue import input_paths, prepare
 import varimg
 from varimg.align import engine
 from varimg.kernels import device
+from varimg.kernels.cuda import bands
 
 sys.path.append(str(Path(__file__).parents[1]))
 from tests.support.cuda.arrays import DeviceArray
@@ -45,6 +46,7 @@ def seconds(images, **options):
         taken.append(time.process_time() - began)
 
     device._copies.clear()  # so that every run sends its constants
+    bands.passes.cache_clear()
     with mock.patch.object(engine, "align", timed()(engine.align)), timed():
         varimg.register(*images, threads=1, **options)
     return taken

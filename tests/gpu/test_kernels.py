@@ -10,11 +10,12 @@ import pytest
 
 from tests.support.cuda import host
 from tests.support.cuda.stand_in import make_cupy
-from varimg.kernels import costs
-from varimg.kernels.cuda import source
+from varimg.kernels import costs, separable
+from varimg.kernels.cuda import bands, source
 from varimg.kernels.cuda.checks import checks, discrepancy, results, tolerance
 from varimg.kernels.cuda.launcher import launch
 from varimg.kernels.lattice import Lattice, gather
+from varimg.kernels.means import means
 
 pytestmark = pytest.mark.peers  # g++
 
@@ -33,6 +34,20 @@ def test_each_check_launches_the_kernel_that_it_is_named_after(stand_in):
         results(check, stand_in)
         assert stand_in.ledger.launched == {name.split()[0]}
     assert {name.split()[0] for name in every} == set(source.kernels())
+
+
+@pytest.mark.parametrize("added", [False, True])
+def test_a_series_of_bands_matches_the_cpus(gpu, added):
+    xp, rng = gpu.cupy, np.random.default_rng(0)
+    volume, start = (rng.random(shape, np.float32) for shape in ((9, 7, 5, 4), (4, 11, 5, 4)))
+    steps = (0, means(1, 2, 4, 9, 1.0)), (1, means(0, 0.6, 11, 7, 0.8))
+    wanted = separable.apply(volume, [band for _, band in steps]) + added * start
+    found = bands.apply(xp, xp.asarray(volume), steps, xp.asarray(start) if added else None)
+    np.testing.assert_allclose(xp.asnumpy(found), wanted, atol=1e-6)
+    with pytest.raises(TypeError, match="out has shape"):
+        bands.apply(xp, xp.asarray(volume), steps, xp.asarray(volume))
+    with pytest.raises(TypeError, match="source is not contiguous"):
+        bands.apply(xp, xp.asarray(volume)[..., :2], steps)
 
 
 def test_no_points_launch_nothing(gpu):

@@ -1,5 +1,7 @@
 """Which device is chosen, and what is said when one is missing, broken or full."""
 
+import itertools
+import math
 import re
 import sys
 
@@ -114,6 +116,29 @@ def test_a_full_gpu_is_an_error_unless_the_choice_was_ours(stand_in, monkeypatch
     stand_in.ledger.capacity *= 100
     assert found.summary["device"] == "cuda:0, then cpu"
     assert found.summary["settings"]["device"] == "auto"
+    ours, theirs = (result.transform.fixed_to_moving(points) for result in (found, expected))
+    assert np.abs(ours - theirs).mean() < 0.02 * np.abs(theirs - points).mean()
+
+
+@pytest.mark.parametrize("share", [0.02, 0.2, 0.5, 0.95])
+def test_the_cpu_takes_over_wherever_memory_runs_out(stand_in, monkeypatch, share):
+    """So many allocations succeed, and no more: in the pyramids, the search, or a descent."""
+    monkeypatch.setattr(selection, "WORTH_A_GPU", 0)
+    ledger, options = stand_in.ledger, {"local_search": "on", "quality": "fast"}
+    hold, count, most = ledger.hold, itertools.count(), math.inf
+
+    def limited(values):
+        if next(count) > most:
+            raise stand_in.cuda.memory.OutOfMemoryError(values.nbytes, ledger.held)
+        hold(values)
+
+    monkeypatch.setattr(ledger, "hold", limited)
+    expected, points = images(PLANE, "cuda", **options)
+    count, most = itertools.count(), share * next(count)
+    with pytest.warns(varimg.VarimgWarning, match="The CPU takes over"):
+        found, _ = images(PLANE, "auto", **options)
+    most = math.inf
+    assert found.summary["device"] == "cuda:0, then cpu"
     ours, theirs = (result.transform.fixed_to_moving(points) for result in (found, expected))
     assert np.abs(ours - theirs).mean() < 0.02 * np.abs(theirs - points).mean()
 

@@ -132,5 +132,6 @@ def upright(values: Array, affine: Array, ndim: int, xp: Any = np) -> tuple[Arra
         return values.astype(np.float32, order="C"), affine @ turn
     packed = np.empty(values.shape, np.float32)
     # Sheet by sheet, a transposition stays within the cache.
-    threads.each(lambda y: np.copyto(packed[:, y], values[:, y]), threads.blocks(len(packed[0]), 4))
+    sheets = threads.blocks(len(packed[0]), max(SLAB // packed[:, 0].size, 4))
+    threads.each(lambda y: np.copyto(packed[:, y], values[:, y]), sheets)
     return packed, affine @ turn

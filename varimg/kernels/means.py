@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from varimg.grid import Array
+from varimg.kernels.device import array_module
 from varimg.kernels.separable import Band, along
 
 REACH = 3.0  # σ, at which a Gaussian is cut off
@@ -34,8 +35,13 @@ def centred(length: int, step: float) -> tuple[float, float, int]:
 
 def resampled(values: Array, bands: Sequence[Band], first_axis: int = 0) -> Array:
     """With one band along each axis. The last axis is the slowest, so it gets the fewest lines."""
-    steps = list(enumerate(bands, first_axis))
-    grows = len(bands[0].first) > values.shape[first_axis]
-    for axis, band in steps[::-1] if grows else steps:
+    steps = tuple(enumerate(bands, first_axis))
+    if len(bands[0].first) > values.shape[first_axis]:
+        steps = steps[::-1]
+    if (xp := array_module(values)) is not np:
+        from varimg.kernels.cuda.bands import apply
+
+        return apply(xp, values, steps)
+    for axis, band in steps:
         values = along(values, axis, band)
     return values

@@ -20,7 +20,7 @@ from varimg.kernels.cuda.source import BLOCK, SIZES, Kernel, Parameter
 
 _TYPES = {"float": np.float32, "double": np.float64, "Index": np.int64, "bool": np.bool_}
 _FLOATS_IN = {"Quad": 4, "Jet": 16}
-_form_of = attrgetter("device.id", "dtype", "flags.c_contiguous", "shape")
+form_of = attrgetter("device.id", "dtype", "flags.c_contiguous", "shape")
 _start_of = attrgetter("data.ptr")
 
 
@@ -68,10 +68,10 @@ def launch(cupy: Any, name: str, *arguments: Any) -> float:
         raise TypeError(f"{name} takes {len(signature.given)} arguments, not {len(values)}")
     arrays = list(compress(values, signature.is_array))
     try:
-        forms: tuple[Any, ...] = tuple(map(_form_of, arrays))
+        forms: tuple[Any, ...] = tuple(map(form_of, arrays))
     except AttributeError:
-        forms = tuple(_form_of(a) if isinstance(a, cupy.ndarray) else None for a in arrays)
-    call = _checked(cupy, cupy.cuda.runtime.getDevice(), name, forms)
+        forms = tuple(form_of(a) if isinstance(a, cupy.ndarray) else None for a in arrays)
+    call = checked(cupy, cupy.cuda.runtime.getDevice(), name, forms)
     starts = list(map(_start_of, arrays))
     for k in call.aligned:
         if starts[k] % 16:
@@ -91,8 +91,8 @@ def launch(cupy: Any, name: str, *arguments: Any) -> float:
 
 
 @lru_cache(maxsize=1024)
-def _checked(cupy: Any, device: int, name: str, forms: tuple[Any, ...]) -> _Call:
-    """`forms` are those of `_form_of`, and None for what is no device array."""
+def checked(cupy: Any, device: int, name: str, forms: tuple[Any, ...]) -> _Call:
+    """`forms` are those of `form_of`, and None for what is no device array."""
     kernel, arrays, lengths = _signature(name).kernel, _signature(name).arrays, dict(SIZES)
     real = kernel.reals[-1] if forms[0] and forms[0][1] == np.float64 else "float"
     for parameter, form in zip(arrays, forms, strict=True):
