@@ -1,13 +1,16 @@
-"""Whole registrations of surfaces at default settings: accuracy, time and memory.
+"""Whole runs of `varimg register-shapes` at default settings: accuracy, time and memory.
 
 python benchmarks/shapes.py amygdala
+python benchmarks/shapes.py hippocampus
 python benchmarks/shapes.py folded [FACES]
 """
 
-import resource
+import json
 import sys
-import time
+import tempfile
+from pathlib import Path
 
+import meshio
 import numpy as np
 from scipy.spatial import ConvexHull, KDTree
 
@@ -73,16 +76,35 @@ def amygdalae():
     return [(shape.vertices, shape.cells) for shape in shapes]
 
 
-if __name__ == "__main__":
-    case, *faces = sys.argv[1:]
-    fixed, moving = amygdalae() if case == "amygdala" else folded_pair(int(*faces or [300_000]))
-    began = time.perf_counter()
-    result = varimg.register_shapes(*(varimg.Varifold.from_mesh(*s) for s in (fixed, moving)))
-    seconds, peak = time.perf_counter() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    move = result.transform.moving_to_fixed
+def paths_of(case, folder, faces=300_000):
+    if case == "amygdala":
+        return [fetch(f"shapes/amygdala_{side}.ply") for side in "ab"]
+    if case == "hippocampus":
+        return [fetch(f"limbic/hippo{person}.vtk") for person in (1, 2)]
+    paths = folder / "fixed.ply", folder / "moving.ply"
+    for path, (vertices, triangles) in zip(paths, folded_pair(int(faces)), strict=True):
+        meshio.write_points_cells(path, vertices, [("triangle", triangles.astype(np.int32))])
+    return paths
+
+
+def main(folder, case, *faces):
+    from run import VARIMG, timed
+
+    paths, out = paths_of(case, folder, *faces), folder / "out"
+    cost = timed([VARIMG, "register-shapes", *paths, "-o", out], folder / "log")
+    if not cost:
+        sys.exit((folder / "log").read_text())
+    fixed, moving = ((shape.vertices, shape.cells) for shape in map(varimg.load_shape, paths))
+    move = varimg.load_transform(out).moving_to_fixed
     before, after = (surface_distance(fixed, (v, moving[1])) for v in (moving[0], move(moving[0])))
+    method = json.loads((out / "registration.json").read_text())["choices"]["method"]
     print(
-        f"{len(fixed[1]):,} faces, {result.summary['choices']['method']}: "
-        f"{before:.3f} mm before, {after:.3f} mm after, "
-        f"{flipped_faces(move, *moving, 0.1)} faces flipped, {seconds:.0f} s, {peak / 1024:.0f} MB"
+        f"{len(fixed[1]):,} faces, {method}: {before:.3f} mm before, {after:.3f} mm after, "
+        f"{flipped_faces(move, *moving, 0.1)} faces flipped, "
+        f"{cost['seconds']:.1f} s, {1024 * cost['peak_gb']:.0f} MB"
     )
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        main(Path(scratch), *sys.argv[1:])

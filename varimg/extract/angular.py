@@ -3,6 +3,7 @@
 import itertools
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.polynomial import Chebyshev
@@ -61,13 +62,16 @@ class Channels:
         degrees = [self.degree, self.degree - 1] if kernel.name == "oriented" else [self.degree]
         every = itertools.product(range(self.degree + 1), repeat=ndim)
         self.powers = [powers for powers in every if sum(powers) in degrees]
+        self._series, self._ndim = series.truncate(self.degree + 1), ndim
 
-        samples = np.random.default_rng(0).normal(size=(4 * len(self.powers), ndim))
+    @cached_property
+    def mixture(self) -> Array:
+        samples = np.random.default_rng(0).normal(size=(4 * len(self.powers), self._ndim))
         samples /= np.linalg.norm(samples, axis=1, keepdims=True)
         fit = np.linalg.pinv(self._monomials(samples).T)
-        gram = fit @ series.truncate(self.degree + 1)(samples @ samples.T) @ fit.T
+        gram = fit @ self._series(samples @ samples.T) @ fit.T
         values, vectors = np.linalg.eigh(gram)
-        self.mixture = (vectors * np.sqrt(values.clip(0))).astype(np.float32)
+        return (vectors * np.sqrt(values.clip(0))).astype(np.float32)
 
     def __len__(self) -> int:
         return len(self.powers)
