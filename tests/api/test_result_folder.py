@@ -91,3 +91,16 @@ def test_two_files_that_are_read_at_once_warn_and_fail_in_their_order(tmp_path):
     assert {warning.filename for warning in said} == {__file__}
     with pytest.raises(varimg.InputError, match=r"c\.nii is truncated"):
         varimg.register(c, b, threads=2)
+
+
+def test_save_omits_outputs_by_name_and_refuses_other_names(result, tmp_path):
+    points = np.c_[outline(20), np.zeros(21)]
+    meshio.write_points_cells(tmp_path / "a.vtk", points, {"line": np.c_[:20, 1:21]})
+    shapes = varimg.register_shapes(tmp_path / "a.vtk", tmp_path / "a.vtk", iterations=1)
+    kept, out = ["affine.mat", "registration.json", "transform.npz"], tmp_path / "out"
+    for one in (result, shapes):
+        one.save(out, force=True, report=False, omit=["warped", "warp", "inverse_warp"])
+        assert names_in(out) == kept
+    with pytest.raises(varimg.InputError, match="omit must be one of warped, warp, inverse_warp"):
+        result.save(out, force=True, omit=["affine"])
+    assert names_in(out) == kept

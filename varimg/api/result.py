@@ -64,7 +64,7 @@ class Result:
     >>> warped, affine = result.warped
     >>> warped.shape, result.summary["jacobian"]["folded_voxels"]
     ((128, 128), 0)
-    >>> result.save("out")
+    >>> result.save("out", omit=["inverse_warp"])
     >>> varimg.load_transform("out")
     <varimg.Transform, 2D, deformable>
     """
@@ -124,13 +124,21 @@ class Result:
             "seconds": self._seconds,
         }
 
-    def save(self, folder: PathLike, *, force: bool = False, report: bool = True) -> None:
+    def save(
+        self,
+        folder: PathLike,
+        *,
+        force: bool = False,
+        report: bool = True,
+        omit: Sequence[str] = (),
+    ) -> None:
         """Write what the command writes. `force` replaces an earlier result.
 
-        Without `report`, there is no report.html and no thumbnail.png.
+        `omit` names outputs to leave out, of 'warped', 'warp', 'inverse_warp' and 'report', which
+        is report.html and thumbnail.png. `report=False` leaves out that one too.
         """
         with result_folder(folder, force=force, inputs=self._job.files) as staging:
-            write_result(self, staging, report=report)
+            write_result(self, staging, report=report, omit=omit)
 
     @cached_property
     def _weighed(self) -> list[dict[str, Any]]:

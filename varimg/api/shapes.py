@@ -83,10 +83,17 @@ class ShapeResult(Result):
         super().__init__(job, found, grid, None, warped, scene, evidence)
         self.geodesic = geodesic
 
-    def save(self, folder: PathLike, *, force: bool = False, report: bool = True) -> None:
+    def save(
+        self,
+        folder: PathLike,
+        *,
+        force: bool = False,
+        report: bool = True,
+        omit: Sequence[str] = (),
+    ) -> None:
         files = self._job.files
         with result_folder(folder, force=force, inputs=files, more=WARPED_NAMES) as staging:
-            write_result(self, staging, report=report)
+            write_result(self, staging, report=report, omit=omit)
 
 
 @takes_device_arrays
