@@ -19,7 +19,8 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 Arguments = ParamSpec("Arguments")
 
-# Voxels of a registration that keep two cores busy for about as long as CuPy takes to import.
+# Voxels of a registration that take one core about a second. Importing CuPy, making a context and
+# loading cuBLAS and the kernels is assumed to take as long; only a GPU could tell.
 WORTH_A_GPU = 2_000_000
 
 
