@@ -40,7 +40,7 @@ def test_a_geodesic_along_a_direction_keeps_to_it_and_has_the_right_gradient(ter
     kernel = LatticeKernel(lattice, (5.0, 10.0), (0.5, 0.5), along=signal.along)
     energy = SegmentEnergy(kernel, 3, 0.5, [cost], None)
     unknowns = 0.5 * np.random.default_rng(0).normal(size=energy.waves.zeros().shape).astype("f4")
-    shifts = (energy.geodesic(unknowns).end - lattice.nodes())[:, :3]
+    shifts = (energy.outcome(unknowns)[1] - lattice.nodes())[:, :3]
     assert np.abs(shifts).max() > 0.3
     assert np.abs(np.cross(shifts, signal.along)).max() < 1e-4
     assert_gradient(energy, unknowns, 0.01, rel=0.02)
