@@ -20,6 +20,14 @@ def stepped(x):
     return step(x)
 """
 HELPER = "from varimg.kernels.cpu.jit import inline\n\n@inline\ndef step(x):\n    return x + {}\n"
+# Collecting garbage, and Numba's import of SciPy, would be much of each process's time.
+SCRIPT = """import gc, sys
+gc.disable()
+sys.modules["scipy"] = None
+import loops
+print(loops.stepped({}))
+{}
+gc.freeze()"""
 ELSEWHERE = "from varimg.kernels.cpu import linker; linker.SUPPORTED = False\n"
 either_cache = pytest.mark.parametrize("platform", ["", ELSEWHERE], ids=["own", "numba"])
 
@@ -32,7 +40,7 @@ def start(tmp_path):
 
     def start(argument, then="", **variables):
         environment = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"} | variables
-        script = f"import loops, sys; print(loops.stepped({argument}))\n{then}"
+        script = SCRIPT.format(argument, then)
         return subprocess.Popen(
             [sys.executable, "-B", "-c", script],
             cwd=tmp_path,
@@ -66,7 +74,7 @@ def test_first_runs_say_why_they_are_slow_and_may_run_side_by_side(start, tmp_pa
     assert "Compiling" in notice and answer == "11"
 
 
-def test_a_later_run_needs_no_numba_and_leaves_it_usable(start, tmp_path):
+def test_a_later_run_needs_no_numba_unless_it_is_for_another_processor(start, tmp_path):
     then = (
         "print('numba' in sys.modules); import numba, numpy; numba._helperlib.c_helpers; "
         "print(numba.njit(lambda: numpy.ones(3).sum())(), loops.stepped(2))"
@@ -75,11 +83,8 @@ def test_a_later_run_needs_no_numba_and_leaves_it_usable(start, tmp_path):
     lines = start(1, then=then, NUMBA_CACHE_DIR=str(tmp_path / "chosen"))
     assert lines == [["2", str(not linker.SUPPORTED), "3.0 3"]]
     assert entries(tmp_path) == entries(tmp_path / "chosen")
-
-
-def test_code_for_another_processor_is_not_used(start, tmp_path):
-    start(1, NUMBA_CPU_NAME="generic")
-    assert "Compiling" in start(1)[0][0] and len(entries(tmp_path)) == 2
+    other = start(1, NUMBA_CACHE_DIR=str(tmp_path / "chosen"), NUMBA_CPU_NAME="generic")
+    assert "Compiling" in other[0][0] and len(entries(tmp_path)) == 2
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the user's cache is found differently")
