@@ -33,3 +33,7 @@ def test_the_example_runs(name, tmp_path, monkeypatch):
     said, flags = [], doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
     failed, tried = doctest.DocTestRunner(False, False, flags).run(EXAMPLES[name], out=said.append)
     assert tried and not failed, "".join(said)
+
+
+def test_every_public_name_has_an_example():
+    assert sorted(PUBLIC.keys() - EXAMPLES.keys()) == []
