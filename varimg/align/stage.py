@@ -18,6 +18,7 @@ class Comparison:
     traceless: bool = True
     balanced: bool = False  # see `EdgeTerm.balanced`
     volume_stiffness: float = 0.0
+    shade: float = 0.0  # the weight of the edges' shades, where they have a sign
 
     @property
     def edge_scale(self) -> float:

@@ -39,6 +39,19 @@ def median_and_mean(lengths: Array) -> tuple[float, float] | None:
     return float(array_module(lengths).median(lengths)), float(lengths.mean())
 
 
+def continued(volume: Volume) -> Array:
+    """Its grey values, which go on a little beyond the known ones."""
+    if (known := volume.known) is None:
+        return volume.values
+    values, near = separable.blur(volume.values, 1.0), separable.blur(known, 1.0)
+    for blurred, sharp in ((values, volume.values), (near, known)):
+        blurred *= 1e-2
+        blurred += sharp
+    near += 1e-9
+    values /= near
+    return values
+
+
 @dataclass(frozen=True, eq=False)
 class Gradients:
     """A `volume`'s gradients, on its grid with a `border` of one voxel or none.
@@ -57,16 +70,10 @@ class Gradients:
     def of(cls, volume: Volume, border: int = 1) -> Self:
         if (known := volume.known) is None:
             return cls(volume, border, volume.values, None)
-        values, near = separable.blur(volume.values, 1.0), separable.blur(known, 1.0)
-        for blurred, sharp in ((values, volume.values), (near, known)):
-            blurred *= 1e-2
-            blurred += sharp
-        near += 1e-9
-        values /= near
         xp, n = array_module(known), volume.ndim
         share = separable.blur(xp.pad(known, [(1, 1)] * n + [(0, 0)] * (3 - n), "edge"), 0.6)
         share = share if border else xp.ascontiguousarray(share[(slice(1, -1),) * n])
-        return cls(volume, border, values, share)
+        return cls(volume, border, continued(volume), share)
 
     @property
     def _borders(self) -> Array:
@@ -187,6 +194,16 @@ class EdgeField:
             block *= factors
 
         threads.each(multiply, threads.blocks(len(rows), 16 if xp is np else len(rows)))
+
+    def carry(self, greys: Array) -> None:
+        """Put the image's own values in the fourth lane, in place of how far they are known."""
+        xp, lane = array_module(greys), self.values[..., 3]
+        inner = lane[1:-1, 1:-1, 1:-1] if lane.shape[2] > 1 else lane[1:-1, 1:-1]
+        planes = threads.blocks(len(inner), 16 if xp is np else len(inner))
+        threads.each(lambda part: xp.copyto(inner[part], greys[part]), planes)
+        for axis in range(3 if lane.shape[2] > 1 else 2):
+            for border, beside in ((0, 1), (-1, -2)):
+                lane[(slice(None),) * axis + (border,)] = lane[(slice(None),) * axis + (beside,)]
 
     def seen_through(self, matrix: Array) -> Self:
         """The edges of the image x ↦ I(matrix · x)."""

@@ -4,15 +4,35 @@ A cost takes the particles' jets (N, 4, 4): the columns of J = Dφ(x), then y = 
 value and overwrites the jets with its gradient by them.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from varimg.grid import Array
-from varimg.kernels.device import at_once, over_particles
+from varimg.kernels.device import array_module, at_once, over_particles
 from varimg.kernels.shares import Shares
 
 
 def _columns(to_index: Array) -> Array:
     return np.ascontiguousarray(np.vstack([to_index[:3], np.zeros(4)]).T, np.float32)
+
+
+@dataclass(frozen=True, eq=False)
+class Shades:
+    """What each particle should find in a field's fourth lane, (N,).
+
+    To miss it by r times `unit` costs 2 weight (√(1 + r²) − 1).
+    """
+
+    wanted: Array
+    weight: float
+    unit: float
+
+
+def _mix(edges: Array, shades: Shades | None, *numbers: float) -> tuple[Array, Array]:
+    """The wanted shades, which may be none, and all the numbers of an edge cost."""
+    shades = shades or Shades(array_module(edges).empty(0, np.float32), 0, 1)
+    return shades.wanted, np.array([*numbers, shades.weight, 1 / shades.unit], np.float32)
 
 
 def edge_cost(
@@ -27,16 +47,17 @@ def edge_cost(
     trace: float,
     own: float,
     stiffness: float,
+    shades: Shades | None = None,
 ) -> float:
     """Σ w (|a|² + own |b|² − 2 ⟨a, b⟩) + `volume_cost`, with stiffness · volume for its weight.
 
     `edges` holds (a, w), the points' fourth lane their volume, and b is as in `soft_edges`. The
     inner product is ⟨a, b⟩ = linear · a·b + binet · ((a·b)² − trace · (a·a)(b·b)). A stiffness of
-    0 takes the walls away too.
+    0 takes the walls away too. The cost of any `shades` counts with the same w.
     """
-    mix = np.array([linear, binet, trace, own, stiffness], np.float32)
+    wanted, mix = _mix(edges, shades, linear, binet, trace, own, stiffness)
     frame = _columns(to_index)
-    return over_particles("edge_cost", len(jets), field, frame, points, edges, mix, jets)
+    return over_particles("edge_cost", len(jets), field, frame, points, edges, wanted, mix, jets)
 
 
 def spline_edge_cost(
@@ -52,17 +73,18 @@ def spline_edge_cost(
     trace: float,
     own: float,
     stiffness: float,
+    shades: Shades | None = None,
 ) -> float:
     """`edge_cost` under the map with the coefficients `spline`; its gradient by them is added.
 
     That is `gather_jets`, the cost and `spread` in one pass, so that no jet is ever stored.
     """
-    mix = np.array([linear, binet, trace, own, stiffness], np.float32)
+    wanted, mix = _mix(edges, shades, linear, binet, trace, own, stiffness)
     frame = _columns(to_index)
 
     def cost(part: slice, planes: slice, place: Array, out: Array) -> float:
         points = shares.points[part]
-        given = field, frame, points, edges[part], mix, spline[planes], place, out
+        given = field, frame, points, edges[part], wanted[part], mix, spline[planes], place, out
         return at_once("spline_edge_cost", len(points), *given)
 
     return shares.add_up(cost, gradient)

@@ -113,6 +113,17 @@ def over_particles(name: str, count: int, *arguments: Any, size: int = 4) -> flo
     return math.fsum(threads.each(lambda s: loop(*arguments, s.start, s.stop) or 0.0, parts))
 
 
+def blockwise(function: Callable[..., Array], *arrays: Array) -> Array:
+    """`function` of arrays with a row for each particle, in blocks that stay in the cache.
+
+    A GPU takes them all at once.
+    """
+    parts = threads.blocks(len(arrays[0]), 8 * BLOCK)
+    if array_module(arrays[0]) is not np or len(parts) < 2:
+        return function(*arrays)
+    return np.concatenate(threads.each(lambda part: function(*(a[part] for a in arrays)), parts))
+
+
 def at_once(name: str, count: int, *arguments: Any) -> float:
     """As `over_particles`, on the calling thread alone."""
     if array_module(arguments[0]) is not np:

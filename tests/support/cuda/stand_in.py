@@ -16,7 +16,7 @@ from varimg.kernels.cuda import driver
 FUNCTIONS = (
     "arange argwhere ascontiguousarray concatenate copyto cross einsum eye flatnonzero isfinite "
     "maximum median nonzero ones ones_like pad roll searchsorted sort sqrt stack tile where zeros "
-    "zeros_like"
+    "zeros_like interp"
 )
 
 

@@ -91,6 +91,11 @@ def _column(jets: Array, index: int, column: int, count: int) -> Any:
 
 
 @inline
+def _fourth(jets: Array, index: int, column: int, count: int) -> Row:
+    return load_columns(jets, 16 * index + 4 * column, 16, count)[3]
+
+
+@inline
 def _matrix(jets: Array, index: int, count: int) -> Any:
     return (
         _column(jets, index, 0, count),
@@ -201,12 +206,14 @@ def _compare(a: Any, weight: Row, g: Any, mix: Array) -> Any:
 @inline
 def _edge_batch(given: Any, span: Any, jets: Array, since: int, table: Array, seen: Array) -> float:
     """`edge_cost` of the particles of `span` = (begin, count), whose jets start at `since`."""
-    field, frame, points, edges, mix = given
+    field, frame, points, edges, shades, mix = given
     begin, count = span
     _locate(table, field, frame, jets, since, count)
     for k in range(count):
         look_ahead(field, table, k)
         store(seen, 16 * k, jet_at(field, table, k))
+    for k in range(count if len(shades) else 0):
+        seen[np.uint64(k), 3, 3] -= shades[np.uint64(begin + k)]
     cost, stiffness = 0.0, mix[4]
     for k in range(0, count, WIDTH):
         i, left = since + k, count - k
@@ -214,6 +221,12 @@ def _edge_batch(given: Any, span: Any, jets: Array, since: int, table: Array, se
         ax, ay, az, weight = load_columns(edges, 4 * (begin + k), 4, left)
         costs, by_g = _compare((ax, ay, az), weight, _project(matrix, gradient), mix)
         by_node = _project(_matrix(seen, k, left), _combine(matrix, by_g))
+        if len(shades):
+            miss = _fourth(seen, k, 3, left) * mix[6]
+            root, share = sqrt(1 + miss * miss), TWO * mix[5] * weight
+            costs += share * (root - 1)
+            slopes = _fourth(seen, k, 0, left), _fourth(seen, k, 1, left), _fourth(seen, k, 2, left)
+            by_node = _plus(by_node, slopes, share * mix[6] * miss / root)
         store_columns(jets, 16 * i + 12, 16, left, _project(_axes(frame), by_node))
         volume = load_columns(points, 4 * (begin + k), 4, left)[3] * (1 if stiffness else 0)
         penalties, (gx, gy, gz) = _volume(matrix, volume * stiffness, volume, field.shape[2] == 1)
@@ -229,16 +242,18 @@ def edge_cost(
     frame: Array,
     points: Array,
     edges: Array,
+    shades: Array,
     mix: Array,
     jets: Array,
     start: int,
     stop: int,
 ) -> float:
+    given = field, frame, points, edges, shades, mix
     table, seen = np.empty(TABLE, np.float32), np.empty((BATCH, 4, 4), np.float32)
     cost = 0.0
     for begin in range(start, stop, BATCH):
         span = begin, min(BATCH, stop - begin)
-        cost += _edge_batch((field, frame, points, edges, mix), span, jets, begin, table, seen)
+        cost += _edge_batch(given, span, jets, begin, table, seen)
     return cost
 
 
@@ -248,6 +263,7 @@ def spline_edge_cost(
     frame: Array,
     points: Array,
     edges: Array,
+    shades: Array,
     mix: Array,
     spline: Array,
     place: Array,
@@ -255,6 +271,7 @@ def spline_edge_cost(
     start: int,
     stop: int,
 ) -> float:
+    given = field, frame, points, edges, shades, mix
     table, seen = np.empty(TABLE, np.float32), np.empty((BATCH, 4, 4), np.float32)
     own, line = np.empty(TABLE, np.float32), np.empty(LINE, np.float32)
     jets, cost = np.empty((BATCH, 4, 4), np.float32), 0.0
@@ -262,7 +279,7 @@ def spline_edge_cost(
         span = begin, min(BATCH, stop - begin)
         tabulate_points(own, spline, place, points, begin, span[1])
         read_jets(spline, own, line, points, span, jets, 0)
-        cost += _edge_batch((field, frame, points, edges, mix), span, jets, 0, table, seen)
+        cost += _edge_batch(given, span, jets, 0, table, seen)
         add_jets(gradient, own, line, points, span, jets, 0, (0, len(gradient)))
     return cost
 

@@ -90,7 +90,8 @@ def _on_lattice(random: Random, count: int, ndim: int) -> dict[str, Check]:
         spline, gradient = grid.nodes().reshape(v.shape) + 0.3 * v, on(w)
         given: Any = on(fields[0]), to_index, Shares(grid, on(points)), on(wanted[0] ** 2)
         given += on(spline), gradient
-        return costs.spline_edge_cost(*given, stiffness=0.2, **mix), gradient
+        shades = costs.Shades(on(wanted[1, :, 0]), 0.3, 0.7)
+        return costs.spline_edge_cost(*given, stiffness=0.2, shades=shades, **mix), gradient
 
     def flow_back(*, last: bool, first: bool) -> Check:
         def check(on: Any) -> tuple[Array, ...]:

@@ -47,9 +47,9 @@ KERNEL(N) volume_cost(Out<Jet> jets /* N 4 4 */, float weight, float volume, boo
     add_up(cost, sums);
 }
 
-// One particle's share of `edge_cost`. J becomes the gradient.
-INLINE float edge_share(Jet& J, const Jet& found, const Jet& frame, Quad a, float volume,
-                        const Floats<5>& mix, bool flat) {
+// One particle's share of `edge_cost`. J becomes the gradient. M is N, or 0 without shades.
+INLINE float edge_share(Jet& J, const Jet& found, const Jet& frame, Quad a, float miss,
+                        float volume, const Floats<7>& mix, bool flat) {
     const float linear = mix.at[0], binet = mix.at[1], trace = mix.at[2], own = mix.at[3];
     const float stiffness = mix.at[4];
     const Quad g = project(J, found.value);
@@ -63,38 +63,45 @@ INLINE float edge_share(Jet& J, const Jet& found, const Jet& frame, Quad a, floa
     const float of_a = linear + 2 * binet * ab;
     const float of_b = linear * own + 2 * binet * (alone + trace * aa);
     const Quad by_g = (b * (of_b - of_b * bb + of_a * ab) - a * of_a) * (2 * weight * shrink);
-    const Quad by_y = project(frame, project(found, combine(J, by_g)));
+    const float r = miss * mix.at[6], root = sqrtf(1 + r * r), share = 2 * mix.at[5] * weight;
+    const Quad slopes = {found.x.w, found.y.w, found.z.w, 0};
+    const Quad by_node = project(found, combine(J, by_g)) + slopes * (share * mix.at[6] * r / root);
+    const Quad by_y = project(frame, by_node);
     const Quad G = three(found.value);
     const float penalty = volume_penalty(J, flat, stiffness * volume, stiffness ? volume : 0);
     J = {J.x + G * by_g.x, J.y + G * by_g.y, J.z + G * by_g.z, by_y};
-    return weight * cost + penalty;
+    return weight * cost + share * (root - 1) + penalty;
 }
 
 KERNEL(N) edge_cost(In<Quad> field /* X Y Z 4 */, Jet frame, In<Quad> points /* N 4 */,
-                    In<Quad> edges /* N 4 */, Floats<5> mix, Out<Jet> jets /* N 4 4 */,
-                    Sums sums, Index X, Index Y, Index Z, Index N) {
+                    In<Quad> edges /* N 4 */, In<float> shades /* M */, Floats<7> mix,
+                    Out<Jet> jets /* N 4 4 */, Sums sums,
+                    Index X, Index Y, Index Z, Index N, Index M) {
     const Index i = item();
     float cost = 0;
     if (i < N) {
         Jet J = jets[i];
         const Jet found = jet(field, stencil(combine(frame, J.value) + frame.value, X, Y, Z));
-        cost = edge_share(J, found, frame, edges[i], points[i].w, mix, Z == 1);
+        const float miss = i < M ? found.value.w - shades[i] : 0;
+        cost = edge_share(J, found, frame, edges[i], miss, points[i].w, mix, Z == 1);
         jets[i] = J;
     }
     add_up(cost, sums);
 }
 
 KERNEL(N) spline_edge_cost(In<Quad> field /* X Y Z 4 */, Jet frame, In<Quad> points /* N 4 */,
-                           In<Quad> edges /* N 4 */, Floats<5> mix, In<Quad> spline /* U V W 4 */,
-                           Quad place, Out<Quad> gradient /* U V W 4 */, Sums sums,
-                           Index X, Index Y, Index Z, Index U, Index V, Index W, Index N) {
+                           In<Quad> edges /* N 4 */, In<float> shades /* M */, Floats<7> mix,
+                           In<Quad> spline /* U V W 4 */, Quad place,
+                           Out<Quad> gradient /* U V W 4 */, Sums sums, Index X, Index Y, Index Z,
+                           Index U, Index V, Index W, Index N, Index M) {
     const Index i = item();
     float cost = 0;
     if (i < N) {
         const Stencil where = stencil(node_of(points[i], place), U, V, W);
         Jet J = scaled(jet(spline, where), place.w);
         const Jet found = jet(field, stencil(combine(frame, J.value) + frame.value, X, Y, Z));
-        cost = edge_share(J, found, frame, edges[i], points[i].w, mix, Z == 1);
+        const float miss = i < M ? found.value.w - shades[i] : 0;
+        cost = edge_share(J, found, frame, edges[i], miss, points[i].w, mix, Z == 1);
         add_jet(gradient, where, scaled(J, place.w));
     }
     add_up(cost, sums);

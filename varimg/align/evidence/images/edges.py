@@ -1,6 +1,6 @@
 """The edges of two grey images, as evidence."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -14,16 +14,18 @@ from varimg.align.evidence.base import IDENTITY, PROBES, Evidence, JetsAt, MapSo
 from varimg.align.evidence.images.detail import edge_detail
 from varimg.align.evidence.images.frames import SIDES, framed_sides
 from varimg.align.evidence.images.pyramid import ImagePair
+from varimg.align.evidence.images.shades import shades_of
 from varimg.align.evidence.images.terms import EdgeTerm, pooled_term, weighted
 from varimg.align.particles import particles, particles_at_most
 from varimg.align.stage import Agreement, Comparison
 from varimg.align.start.detail import Detail
 from varimg.align.start.search import Candidate
 from varimg.align.workspace import Workspace
-from varimg.extract.edges import EdgeField
+from varimg.extract.edges import EdgeField, continued
 from varimg.grid import Array
 from varimg.kernels import selection, separable
-from varimg.kernels.device import array_module
+from varimg.kernels.costs import Shades
+from varimg.kernels.device import array_module, blockwise
 from varimg.kernels.edges import look_up, soft_edges
 
 FINEST_NOISE = 0.7  # as `Comparison.noise`, where the finest edges are only looked at
@@ -68,6 +70,18 @@ class EdgeFields:
             self._kept["moving", scale] = noise, field
         return field
 
+    def shaded(self, term: EdgeTerm, how: Comparison, so_far: MapSoFar) -> EdgeTerm:
+        """The term with shades. Its field gives up a lane for them, and is not kept any longer."""
+        sides = self.pair.fixed.reduced(how.scale), self.pair.moving.reduced(how.scale)
+        fixed, moving = (replace(side, values=continued(side)) for side in sides)
+        sign = 1 if how.linear > 0 else -1
+        found = shades_of(self.pair.space, (fixed, moving), term.points, term.edges, so_far, sign)
+        if found is None:
+            return term
+        del self._kept["moving", how.scale]
+        term.moving.carry(moving.values)
+        return replace(term, shades=Shades(found[0], how.shade, found[1]))
+
     def read(self, side: str, scale: float, noise: float, places: Array) -> Array:
         """One side's soft unit edges (N, 4) at points or jets. A negative noise reverses them."""
         before, field = self._kept[side, scale]
@@ -75,7 +89,7 @@ class EdgeFields:
 
     def seen(self, scale: float, noise: float, points: Array, jets_at: JetsAt) -> Array:
         """The moving edges (N, 4) at the points under a map."""
-        return _blockwise(lambda some: self.read("moving", scale, noise, jets_at(some)), points)
+        return blockwise(lambda some: self.read("moving", scale, noise, jets_at(some)), points)
 
     def in_view(self, scale: float, points: Array, jets_at: JetsAt) -> Array:
         """(N,): how far the moving edges are known where a map takes the points.
@@ -89,21 +103,13 @@ class EdgeFields:
             return self.read("moving", scale, 1, jets_at(some))[:, 3]
 
         if self.pair.moving.volume.known is not None:
-            return _blockwise(known_at, points)
+            return blockwise(known_at, points)
         doubtful = (known_at(coarse.nodes(xp)) < 1 - ROUNDING).reshape(coarse.shape)
         near = separable.blur(doubtful, 0.5, reach=2) > 0
         looked_at = xp.flatnonzero(look_up(near, coarse.to_index, points)[0])
         known = xp.ones(len(points), np.float32)
-        known[looked_at] = _blockwise(known_at, points.take(looked_at, axis=0))
+        known[looked_at] = blockwise(known_at, points.take(looked_at, axis=0))
         return known
-
-
-def _blockwise(function: Callable[[Array], Array], points: Array) -> Array:
-    """`function` of the points, which a GPU takes all at once."""
-    if array_module(points) is not np or len(points) <= BLOCK:
-        return function(points)
-    parts = threads.blocks(len(points), BLOCK)
-    return np.concatenate(threads.each(lambda part: function(points[part]), parts))
 
 
 def _weigh(edges: Array, points: Array, known: Array, weight: float) -> None:
@@ -159,8 +165,8 @@ class Edges(Evidence):
             own = Products.of(edges, seen).balance(mix)
         if not how.most_particles:  # Few stages come back to it, and the descent needs the room.
             fields.release_fixed(scale)
-        moving = fields.moving(scale, noise)
-        return [EdgeTerm(points, edges, moving, mix, own, how.volume_stiffness)]
+        term = EdgeTerm(points, edges, fields.moving(scale, noise), mix, own, how.volume_stiffness)
+        return [fields.shaded(term, how, so_far) if how.shade and how.linear else term]
 
     def holds_volume(self, how: Comparison) -> bool:
         return not how.pooled

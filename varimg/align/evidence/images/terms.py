@@ -3,13 +3,14 @@
 import math
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 from varimg.align.channels import AngularMix, Products
 from varimg.align.descent.terms import ChannelTerm, SplineCost
 from varimg.extract.edges import EdgeField
 from varimg.grid import Array
 from varimg.kernels import costs, selection
+from varimg.kernels.costs import Shades
 from varimg.kernels.device import array_module
 from varimg.kernels.edges import soft_edges, squares
 from varimg.kernels.lattice import Lattice, gather
@@ -49,34 +50,26 @@ class EdgeTerm:
     mix: AngularMix
     own: float = 1.0
     volume_stiffness: float = 0.0
+    shades: Shades | None = None
 
     def __call__(self, jets: Array) -> float:
-        return costs.edge_cost(
-            self.moving.values,
-            self.moving.to_index,
-            self.points,
-            self.edges,
-            jets,
-            linear=abs(self.mix.linear),
-            binet=self.mix.binet,
-            trace=self.mix.trace,
-            own=self.own,
-            stiffness=self.volume_stiffness,
-        )
+        field = self.moving.values, self.moving.to_index
+        return costs.edge_cost(*field, self.points, self.edges, jets, **self._options)
 
     def on_spline(self, lattice: Lattice) -> SplineCost:
-        return partial(
-            costs.spline_edge_cost,
-            self.moving.values,
-            self.moving.to_index,
-            Shares(lattice, self.points),
-            self.edges,
-            linear=abs(self.mix.linear),
-            binet=self.mix.binet,
-            trace=self.mix.trace,
-            own=self.own,
-            stiffness=self.volume_stiffness,
-        )
+        field, shares = (self.moving.values, self.moving.to_index), Shares(lattice, self.points)
+        return partial(costs.spline_edge_cost, *field, shares, self.edges, **self._options)
+
+    @property
+    def _options(self) -> dict[str, Any]:
+        return {
+            "linear": abs(self.mix.linear),
+            "binet": self.mix.binet,
+            "trace": self.mix.trace,
+            "own": self.own,
+            "stiffness": self.volume_stiffness,
+            "shades": self.shades,
+        }
 
     def products(self, jets: Array) -> tuple[float, float, float]:
         """⟨fixed, fixed⟩, ⟨fixed, moving⟩ and ⟨moving, moving⟩ under a map."""
