@@ -78,6 +78,20 @@ def test_a_warp_matches_the_cpus(gpu, transforms, kind, interpolation):
     assert (np.abs(found - expected) > 2e-3).mean() < 5e-4  # a tie between labels may go either way
 
 
+@pytest.mark.parametrize("interpolation", ["linear", "label"])
+def test_a_series_goes_to_the_device_volume_by_volume(stand_in, transforms, interpolation):
+    transform, grid = transforms["geodesics"]
+    values = np.round(head(grid.points())[..., None] / np.arange(1, 41)).astype(np.float32)
+    expected, found = (
+        transform.warp_image(
+            (values, grid.affine), kind="series", interpolation=interpolation, device=device
+        )[0]
+        for device in ("cpu", "cuda")
+    )
+    assert (np.abs(found - expected) > 2e-3).mean() < 5e-4
+    assert 0 < stand_in.ledger.peak < values.nbytes / 2
+
+
 def test_the_commands_use_the_device_throughout(stand_in, tmp_path):
     fixed, moving = (
         str(save(tmp_path / f"{index}.nii", *image))

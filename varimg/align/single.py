@@ -34,7 +34,7 @@ from varimg.errors import InputError, warn
 from varimg.extract.angular import AngularKernel
 from varimg.extract.varifold import Varifold, centre_of, check_comparable
 from varimg.grid import Array
-from varimg.kernels.selection import attempt
+from varimg.kernels.selection import attempt, expect
 from varimg.maps.base import AffineMap, Chain, Map
 from varimg.shape_settings import ShapeSettings
 from varimg.shooting.transport import jacobians_of
@@ -106,6 +106,8 @@ def align_shapes(
     box = scales.box_around(*(side for pair in pairs for side in pair))
     spacing = plan.spacing(np.ptp(box, axis=0).tolist())
     exact = len(items) == 1 and plan.is_exact(len(fixed), len(moving), nodes_over(box, spacing))
+    # As many voxels as would take as long: ten to a node, and two to a pair of particles.
+    expect(2 * len(fixed) ** 2 if exact else 10 * nodes_over(box, spacing))
     found = attempt(partial(_exactly, problem)) if exact else _on_lattice(problem, box, spacing)
     _check_map(found.map, fixed.positions, size)
     progress(found.levels[-1].name, 1.0)

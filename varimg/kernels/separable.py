@@ -59,7 +59,11 @@ def along(volume: Array, axis: int, band: Band, add_to: Array | None = None) -> 
 
 def apply(volume: Array, bands: Sequence[Band], add_to: Array | None = None) -> Array:
     """Apply one band to each of the leading axes."""
-    if array_module(volume) is np and len(bands) > 1 and volume.size > 2 * SLAB:
+    if (xp := array_module(volume)) is not np:
+        from varimg.kernels.cuda import bands as on_gpu
+
+        return on_gpu.apply(xp, volume, tuple(enumerate(bands)), add_to)
+    if len(bands) > 1 and volume.size > 2 * SLAB:
         return _slab_by_slab(volume, bands, add_to)
     for axis, band in enumerate(bands):
         volume = along(volume, axis, band, add_to if axis == len(bands) - 1 else None)

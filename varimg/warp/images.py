@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -13,7 +14,7 @@ from varimg.kernels import separable
 from varimg.kernels.device import to_host
 from varimg.kernels.lattice import Lattice, gather, widen
 from varimg.kernels.resample import as_volumes, linear, vote
-from varimg.kernels.selection import attempt
+from varimg.kernels.selection import attempt, expect
 from varimg.maps.field import FieldMap
 from varimg.warp.sampling import Displacement, at_voxels, on_grid, over_voxels
 
@@ -21,6 +22,7 @@ from varimg.warp.sampling import Displacement, at_voxels, on_grid, over_voxels
 Reader = Callable[[Array], Array]
 Field = FieldMap | Displacement
 _REACH = 16  # voxels, beyond which a value has no say in a cubic spline's coefficients
+_WORK = 0.02  # of registering an image, for warping a volume of its size
 
 
 def pull(
@@ -32,7 +34,10 @@ def pull(
     image's type, which must be able to hold `outside`, the value beyond the image.
     """
     work = partial(_pull, image, on_grid(field, field.grid), interpolation, outside)
-    return attempt(work) if interpolation in ("linear", "label") else work(np)
+    if interpolation not in ("linear", "label"):
+        return work(np)
+    expect(_WORK * math.prod(field.grid.shape + image.values.shape[field.ndim :]))
+    return attempt(work)
 
 
 def pull_colour_labels(image: Image, field: Field, outside: float) -> Array:
@@ -56,19 +61,30 @@ def _pull(image: Image, field: Displacement, interpolation: str, outside: float,
     smooth = interpolation not in ("nearest", "label")
     volumes = image.values.shape[n:]
     readers = {"linear": _linear, "cubic": _cubic, "nearest": _nearest, "label": _label}
-    read = (readers | {"quadratic": _quadratic})[interpolation](image, outside, xp)
+    reader = (readers | {"quadratic": _quadratic})[interpolation]
     out = np.empty(
         (math.prod(volumes), math.prod(grid.shape)), np.float32 if smooth else image.values.dtype
     )
     to_index = np.linalg.inv(image.grid.affine)
     per_millimetre = xp.asarray(to_index[:-1, :-1], np.float32)
 
-    def run(block: slice) -> None:
+    def indices_of(block: slice) -> Array:
         indices = at_voxels(to_index @ grid.affine, grid.shape, block, xp)
         indices += per_millimetre @ xp.asarray(field.block(block))
-        out[:, block] = read(indices)
+        return indices
 
-    over_voxels(grid, run, xp)
+    if xp is np or len(out) == 1:
+        read = reader(image, outside, xp)
+        over_voxels(
+            grid, lambda block: np.copyto(out[:, block], read(indices_of(block)), "unsafe"), xp
+        )
+    else:  # The indices stay on the GPU, and a series goes there volume by volume.
+        blocks: list[tuple[slice, Array]] = []
+        over_voxels(grid, lambda block: blocks.append((block, indices_of(block))), xp)
+        for row, number in zip(out, np.ndindex(volumes[::-1]), strict=True):
+            read = reader(replace(image, values=image.values[..., *number[::-1]]), outside, xp)
+            for block, indices in blocks:
+                row[block] = read(indices)[0]
     return out.reshape(*volumes[::-1], *grid.shape[::-1]).T
 
 
