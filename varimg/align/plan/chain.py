@@ -10,6 +10,7 @@ from typing import Protocol, Self, TypeVar
 
 import numpy as np
 
+from varimg.align.plan import signed
 from varimg.align.plan.signless import signless_stages, weighed_by
 from varimg.align.stage import Agreement, Comparison, Stage
 from varimg.settings import Settings
@@ -38,8 +39,6 @@ ONE_SUBJECT = 0.27  # unsigned agreement at the start. Two brains have 0.2, a de
 KEPT = 0.95  # of such an agreement, which coarse stages must keep or be undone
 SOME_SIGN = 0.25  # consistency from which the sign is worth having, where little else is shared
 SAME_ANATOMY = 0.34, 0.44  # unsigned agreement over which the map goes from supple to smooth
-ALIKE, CAUTION = (0.4, 0.7), 20.0  # unsigned agreement over which one contrast gets this stiffer
-LEAST_CAUTION = {2: 15.0, 3: 1.0}  # by dimension: in a plane, far fewer edges hold each node
 POOLED_LINEAR = 3.0  # pooling cancels most of the linear channels, so they weigh more there
 GUIDED_COARSE, GUIDED_FINEST = 2.0, 1.15  # times the iterations; coarse ones cost little
 
@@ -48,14 +47,6 @@ _WIDE = Stage(
 )
 POOLED = replace(_WIDE, done=0.25, pooled=True, stiffness=0.2, volume_stiffness=0.005)
 GUARDED = replace(POOLED, stiffness=0.6, volume_stiffness=0.03)
-
-SIGNED = (
-    Stage(4, spacing=10, iterations=15, done=0.3, density=4, linear=1),
-    Stage(3, spacing=6, iterations=15, done=0.35, linear=1),
-    Stage(2, spacing=4, iterations=12, done=0.45, linear=1),
-    Stage(1, spacing=2, iterations=14, density=4, noise=1.2, linear=1, binet=2, traceless=False),
-)
-SIGNED_FAST = (Stage(2, spacing=5, iterations=16, density=1, linear=1),)
 
 FOLLOWING = replace(_WIDE, iterations=25, done=0.3, stiffness=0.0016, volume_stiffness=0.02)
 
@@ -104,7 +95,8 @@ class Plan:
     With `cut_out`, an image's blank hides a part of the other, as a stripped brain's does a skull.
     `coarse_sign` is the sign that the start saw, which serves while the finest edges show none.
     Directions that are `signless`, as fibres are, leave no contrast to tell. Where labels or shapes
-    have `guided` the map, there is further to go, and the stages take more iterations.
+    have `guided` the map, there is further to go, and the stages take more iterations. `sweeps`
+    is as in `signed.stages`.
     """
 
     def __init__(
@@ -117,9 +109,10 @@ class Plan:
         coarse_sign: int = 0,
         signless: bool = False,
         guided: bool = False,
+        sweeps: bool = True,
     ) -> None:
-        self.signless, self.guided = signless, guided
-        self.coarse_sign, self.least_caution = coarse_sign, LEAST_CAUTION[ndim]
+        self.signless, self.guided, self.sweeps = signless, guided, sweeps
+        self.ndim, self.coarse_sign = ndim, coarse_sign
         self.size, self.settings, self.cut_out = size, settings, cut_out
         self.fast, self.auto = settings.quality == "fast", settings.kernel == "auto"
         self.sign = _SIGNS.get(settings.kernel, 0)
@@ -175,21 +168,21 @@ class Plan:
         if self.found.unsigned < SHARED_DETAIL:
             last = replace(GUARDED, scale=2, spacing=4, done=1.0)
             return self._shot(fit, [] if self.fast else [last], self.sign)
-        signed = self._one_contrast(near)
+        with_sign = self._one_contrast(near)
         if self.sign:
-            blurred = sum(stage.scale > 2 for stage in signed)
-            fit = _unless_worse(fit, self._shot(fit, signed[:blurred], self.sign))
-            return self._shot(fit, signed[blurred:], self.sign)
+            blurred = sum(stage.scale > 2 for stage in with_sign)
+            fit = _unless_worse(fit, self._shot(fit, with_sign[:blurred], self.sign))
+            return self._shot(fit, with_sign[blurred:], self.sign)
         probed = fit.after(self._fitted(PROBE, 0))
         sign, self.found = self.found.sign(PERHAPS_ONE), probed.agreement
         unsigned = [] if self.fast else self._two_contrasts()
         without = self._shot(probed, unsigned[:-1], 0)
-        if self.auto and sign and len(unsigned) > 1 and len(signed) > 1:
+        if self.auto and sign and len(unsigned) > 1 and len(with_sign) > 1:
             # Between two anatomies the choice is close, so both are tried but for their last stage.
-            tried = self._shot(fit, signed[:-1], sign)
+            tried = self._shot(fit, with_sign[:-1], sign)
             if tried.agreement.unsigned > SIGN_MARGIN * without.agreement.unsigned:
                 self.sign, self.found = sign, tried.agreement
-                return self._shot(tried, signed[-1:], sign)
+                return self._shot(tried, with_sign[-1:], sign)
         return self._shot(without, unsigned[-1:], 0)
 
     def _judge(self, fit: Fit) -> None:
@@ -200,15 +193,13 @@ class Plan:
             self.sign = found.sign(ONE_CONTRAST)
 
     def _one_contrast(self, near: bool) -> list[Stage]:
-        """Signed edges survive blurring, and are unambiguous enough for a supple map."""
-        # The better the images match already, the more of what is left is noise.
-        caution = float(np.interp(self.found.unsigned, ALIKE, (self.least_caution, CAUTION)))
         # More blur would also mix a skull into the brain's edges, in the one image that has it.
         coarsest = 1 if self.size < SMALL else 2 if near or self.cut_out else math.inf
-        stages = (
-            SIGNED_FAST if self.fast else [stage for stage in SIGNED if stage.scale <= coarsest]
-        )
-        return [replace(stage, stiffness=caution * stage.stiffness) for stage in stages]
+        if self.fast:
+            return [signed.quickest(self.ndim, self.found.unsigned)]
+        sweeps = self.sweeps and self.size >= SMALL and not near  # they would undo a sliding
+        stages = signed.stages(self.ndim, self.size, self.found.unsigned, sweeps=sweeps)
+        return [stage for stage in stages if stage.scale <= coarsest]
 
     def _two_contrasts(self) -> list[Stage]:
         """Edges in two contrasts do not lie at quite the same place, and a supple map chases that.
@@ -218,10 +209,8 @@ class Plan:
         same = float(np.interp(self.found.unsigned, SAME_ANATOMY, (0, 1)))
         spacing = SUPPLE.spacing * (SMOOTH.spacing / SUPPLE.spacing) ** same
         stages = [SUPPLE_POOLED, SUPPLE] if same < 0.5 else [SMOOTH]
-        last = stages[-1]
-        stages[-1] = (
-            replace(last, stiffness=self.least_caution * last.stiffness) if same < 0.5 else last
-        )
+        last, least = stages[-1], signed.LEAST_CAUTION[self.ndim]
+        stages[-1] = replace(last, stiffness=least * last.stiffness) if same < 0.5 else last
         return [replace(stage, spacing=max(spacing, 2 * stage.scale)) for stage in stages]
 
     def _shot(self, fit: AnyFit, stages: Iterable[Stage], sign: int) -> AnyFit:

@@ -5,7 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from varimg.align.plan.chain import ALIKE, Plan
+from varimg.align.plan.chain import Plan
+from varimg.align.plan.signed import ALIKE
 from varimg.align.stage import Agreement, Comparison, Stage
 from varimg.align.workspace import Workspace
 from varimg.settings import Settings
@@ -47,7 +48,8 @@ def stages_of_round(
     gains most from a sharper template, fills the others. It must not be followed by a coarser one,
     whose lattice would lose its detail.
     """
-    plan = Plan(space.ndim, space.size, replace(settings, kernel="oriented"), signless=signless)
+    oriented = replace(settings, kernel="oriented")
+    plan = Plan(space.ndim, space.size, oriented, signless=signless, sweeps=False)
     stages = plan.finish(plan.approach(_Rehearsal(Agreement(agreement, agreement)))).stages
     finest = [stage for stage in stages if stage.scale == stages[-1].scale]
     wider = [stage for stage in stages if stage not in finest]

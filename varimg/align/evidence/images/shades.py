@@ -19,7 +19,7 @@ from varimg.kernels.resample import linear
 
 RANKS = 64  # at which the grey scales are matched
 DRIFT = 0.1  # of the workspace's size: the Gaussian over which a difference counts as drift
-LEAST_MISS = 0.1  # of the shades' own deviation, so that two equal images have a finite unit
+LEAST_MISS = 0.2  # of the shades' own deviation. Or those of two like images would outweigh all.
 
 
 def shades_of(
