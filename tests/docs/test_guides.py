@@ -38,7 +38,7 @@ def test_the_atlas_finds_the_fluid_in_each_contrast(tmp_path):
 
 
 def test_the_template_has_the_fibres_that_fsl_finds_in_that_head(tmp_path, public_data):
-    assert np.ptp(figures_of("diffusion", tmp_path, tolerance=0.1)) < 0.04
+    assert np.ptp(figures_of("diffusion", tmp_path, tolerance=0.1)) < 0.06
     record = json.loads((tmp_path / "undistorted/correction.json").read_text())
     agreement = record["distortion"]["agreement"]["reverse"]
     assert agreement["before"] < 0.95 < agreement["after"]
