@@ -43,7 +43,7 @@ def loop(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def inline(function: Callable[..., Any]) -> Callable[..., Any]:
     """A piece of a loop, which LLVM inlines. Numba's own inlining compiles several times slower."""
-    return update_wrapper(Deferred(partial(_njit, function, **_INNER)), function)
+    return update_wrapper(Deferred(partial(_piece, function)), function)
 
 
 class _Loop(Deferred):
@@ -118,6 +118,16 @@ def _njit(function: Callable[..., Any], **options: Any) -> Any:
     import numba
 
     return numba.njit(**options, **_OPTIONS)(function)
+
+
+def _piece(function: Callable[..., Any]) -> Any:
+    """Numba would compile it anew for each constant that it is called with. LLVM folds those."""
+    from numba.core.types import unliteral
+
+    compiled = _njit(function, **_INNER)
+    if template := getattr(compiled, "get_call_template", None):
+        compiled.get_call_template = lambda given, named: template([*map(unliteral, given)], named)
+    return compiled
 
 
 def _dispatcher(function: Callable[..., Any]) -> Any:
