@@ -19,7 +19,7 @@ import numpy as np
 from varimg import threads
 from varimg.grid import Array
 
-BLOCK = 4096  # particles that a thread takes at a time, at least
+BLOCK = 8192  # particles that a thread takes at a time, at least. Waking it costs half as much.
 PARTS = 24  # of a long loop. Between two parts, a thread may have to wait for the GIL.
 _LOOP_MODULES = ("separable", "lattice", "costs", "blocks", "signal", "cubic", "edges")
 _copies: dict[tuple[int, ModuleType, int], Array] = {}  # by the host array's id, and the device
@@ -109,7 +109,8 @@ def over_particles(name: str, count: int, *arguments: Any, size: int = 4) -> flo
     if array_module(arguments[0]) is not np:
         return on_gpu(name, *arguments)
     loop = _loop(name)
-    parts = threads.blocks(count, max(4 * BLOCK // size, count // PARTS, 128) // 128 * 128)
+    shares = min(max(count * size // (4 * BLOCK), 1), PARTS)
+    parts = threads.blocks(count, max(math.ceil(count / shares / 16), 1) * 16)
     return math.fsum(threads.each(lambda s: loop(*arguments, s.start, s.stop) or 0.0, parts))
 
 
@@ -118,7 +119,7 @@ def blockwise(function: Callable[..., Array], *arrays: Array) -> Array:
 
     A GPU takes them all at once.
     """
-    parts = threads.blocks(len(arrays[0]), 8 * BLOCK)
+    parts = threads.blocks(len(arrays[0]), 4 * BLOCK)
     if array_module(arrays[0]) is not np or len(parts) < 2:
         return function(*arrays)
     return np.concatenate(threads.each(lambda part: function(*(a[part] for a in arrays)), parts))
@@ -137,7 +138,7 @@ def over_planes(name: str, field: Array, place: Array, points: Array, *arguments
         on_gpu(name, field, place, points, *arguments)
         return
     loop = _loop(name)
-    parts = min(threads.count(), len(points) // BLOCK + 1)
+    parts = min(threads.count(), max(len(points) // BLOCK, 1))
     cuts = [0, len(field)]
     if parts > 1:
         sample = np.sort(np.nan_to_num(points[:: len(points) // 509, 0] * place[3] + place[0]))

@@ -63,11 +63,14 @@ class Lattice:
 
     def nodes(self, xp: Any = np) -> Array:
         """Every node as a point, (X · Y · Z, 4)."""
-        nodes = self.zeros(xp)
-        for axis, (start, count) in enumerate(zip(self.origin, self.shape, strict=True)):
-            line = (start + self.spacing * np.arange(count)).astype(np.float32)
-            nodes[..., axis] = xp.asarray(line).reshape(-1, *[1] * (2 - axis))
-        return nodes.reshape(-1, 4)
+        x, y, z = (
+            np.outer(start + self.spacing * np.arange(count), unit).astype(np.float32)
+            for start, count, unit in zip(self.origin, self.shape, np.eye(4), strict=False)
+        )
+        # NumPy adds long rows far faster than it fills one lane in four.
+        plane = xp.asarray(y)[:, None] + xp.asarray(z)
+        starts = xp.tile(xp.asarray(x), len(z))
+        return (starts[:, None] + plane.reshape(len(y), -1)).reshape(-1, 4)
 
 
 def widen(values: Array) -> Array:
@@ -90,6 +93,13 @@ def gather_jets(lattice: Lattice, field: Array, points: Array, out: Array | None
     if out is None:
         out = array_module(points).empty((len(points), 4, 4), np.float32)
     over_particles("gather_jets", len(points), field, lattice.place, points, out)
+    return out
+
+
+def determinants(lattice: Lattice, displacement: Array, points: Array) -> Array:
+    """det (I + Du) at the points, (N,)."""
+    out = array_module(points).empty(len(points), np.float32)
+    over_particles("determinants", len(points), displacement, lattice.place, points, out)
     return out
 
 

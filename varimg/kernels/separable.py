@@ -12,6 +12,7 @@ from varimg import threads
 from varimg.grid import Array
 from varimg.kernels.device import PARTS, array_module, at_once, beside, over_particles
 
+PRODUCT = 1 << 22  # multiplications that a thread takes at a time, at least
 SLAB = 1 << 17  # floats, of which two arrays fit in the second cache
 
 
@@ -52,7 +53,7 @@ def along(volume: Array, axis: int, band: Band, add_to: Array | None = None) -> 
         beside(volume, band.weights),
         out.reshape(outer, -1, inner),
         add_to is not None,
-        size=shape[axis] // 4 + 1,
+        size=shape[axis] * band.weights.shape[1] // 64 + 1,
     )
     return out
 
@@ -142,7 +143,9 @@ def product(a: Array, b: Array) -> Array:
     if xp is not np:
         return a @ b
     out = np.empty((len(a), b.shape[1]), a.dtype)
-    parts = threads.blocks(max(out.shape), max(max(out.shape) // PARTS, 2048))
+    parts = threads.blocks(
+        max(out.shape), max(max(out.shape) // PARTS, PRODUCT // max(min(a.size, b.size), 1))
+    )
     if len(a) > b.shape[1]:
         threads.each(lambda s: np.matmul(a[s], b, out=out[s]), parts)
     else:

@@ -30,7 +30,8 @@ class GridInverse:
 
         splines = self.coefficients, self.lattice.place, self.guess, self.guess_lattice.place
         rows = block.start // self.shape[0], block.stop // self.shape[0]
-        invert_rows(*splines, np.array(self.shape), self.to_space, self.mix, out, to, *rows)
+        matrices = map(np.ascontiguousarray, (self.to_space, self.mix))  # one layout to compile for
+        invert_rows(*splines, np.array(self.shape), *matrices, out, to, *rows)
         unsettled = np.flatnonzero(np.isnan(out[0, to : to + block.stop - block.start]))
         if unsettled.size:
             out[:, to + unsettled] = self._by_damped_steps(block.start + unsettled)

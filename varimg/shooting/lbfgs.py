@@ -20,7 +20,7 @@ Objective = Callable[[Array], tuple[float, Array]]
 
 SUFFICIENT_DECREASE = 1e-4
 MAX_BACKTRACKS = 12
-PART = 1 << 16  # unknowns that a thread takes at a time
+PART = 1 << 17  # unknowns that a thread takes at a time
 WINDOW = 3  # iterations over which convergence is judged
 
 

@@ -8,11 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from varimg import threads
 from varimg.grid import Array
 from varimg.kernels import separable
 from varimg.kernels.device import array_module, to_host, uploaded
-from varimg.kernels.lattice import gather_jets, spread, widen
+from varimg.kernels.lattice import determinants, spread, widen
 from varimg.kernels.selection import attempt
 from varimg.maps.geodesics import Segment, Spline, compose
 
@@ -56,14 +55,5 @@ def folded_points(spline: Spline) -> Array:
 
 def _under(volume: float, spline: Spline, points: Array) -> Array:
     """The points at which det Dφ is under `volume`."""
-
-    def among(block: slice) -> Array:
-        jets = gather_jets(spline.lattice, spline.coefficients, points[block])
-        (a, b, c), (d, e, f), (g, h, i) = jets[:, :3, :3].transpose(1, 2, 0).copy()
-        a, e, i = a + 1, e + 1, i + 1
-        determinants = a * (e * i - f * h) - b * (d * i - f * g) + c * (d * h - e * g)
-        return points[block][determinants < volume]
-
-    xp = array_module(points)
-    blocks = threads.blocks(len(points), 16384) if xp is np else [slice(None)]
-    return xp.concatenate([points[:0], *threads.each(among, blocks)])
+    found = determinants(spline.lattice, spline.coefficients, points)
+    return points.take(array_module(points).flatnonzero(found < volume), axis=0)

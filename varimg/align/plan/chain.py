@@ -11,6 +11,7 @@ from typing import Protocol, Self, TypeVar
 import numpy as np
 
 from varimg.align.plan import signed
+from varimg.align.plan.signed import SMALL
 from varimg.align.plan.signless import signless_stages, weighed_by
 from varimg.align.stage import Agreement, Comparison, Stage
 from varimg.settings import Settings
@@ -29,7 +30,6 @@ class Fit(Protocol):
 
 AnyFit = TypeVar("AnyFit", bound=Fit)
 
-SMALL = 48  # voxels across, under which a blur of 2 or more leaves too little to tell by
 SHARED_DETAIL = 0.15  # unsigned agreement below which the finest edges are mostly unrelated
 ONE_CONTRAST = 0.92  # consistency from which the images have one contrast, or its inverse
 PERHAPS_ONE = 0.5  # consistency from which they may have, if a poor match so far hides it
@@ -166,7 +166,7 @@ class Plan:
             return fit
         self._judge(fit)
         if self.found.unsigned < SHARED_DETAIL:
-            last = replace(GUARDED, scale=2, spacing=4, done=1.0)
+            last = replace(GUARDED, scale=2, spacing=4, steps=1, done=1.0)
             return self._shot(fit, [] if self.fast else [last], self.sign)
         with_sign = self._one_contrast(near)
         if self.sign:
@@ -197,7 +197,7 @@ class Plan:
         coarsest = 1 if self.size < SMALL else 2 if near or self.cut_out else math.inf
         if self.fast:
             return [signed.quickest(self.ndim, self.found.unsigned)]
-        sweeps = self.sweeps and self.size >= SMALL and not near  # they would undo a sliding
+        sweeps = self.sweeps and not near  # they would undo a sliding
         stages = signed.stages(self.ndim, self.size, self.found.unsigned, sweeps=sweeps)
         return [stage for stage in stages if stage.scale <= coarsest]
 

@@ -14,6 +14,7 @@ ALIKE = 0.4, 0.7  # unsigned agreement, over which two people's images become as
 CAUTION = 20.0
 LEAST_CAUTION = {2: 15.0, 3: 1.0}  # by dimension: in a plane, far fewer edges hold each node
 SWEPT = 0.55  # unsigned agreement from which stiff stages leave smooth tissue behind
+SMALL = 48  # voxels across, under which a blur of 2 or more leaves too little to tell by
 LARGE = 1_500_000  # voxels, from which the fine stages are thinned out
 
 BLURRED = (
@@ -42,7 +43,7 @@ def stages(ndim: int, size: float, agreement: float, *, sweeps: bool) -> list[St
     def between(unlike: float, alike: float) -> float:
         return float(np.interp(agreement, ALIKE, (unlike, alike)))
 
-    middle, finest, large = MIDDLE, FINEST, size**ndim > LARGE
+    (coarsest, coarse), middle, finest, large = BLURRED, MIDDLE, FINEST, size**ndim > LARGE
     if ndim == 3:  # A picture's shades change with the light and the stain.
         # Within one subject a blurred shade is no guide either: breathing and flow change it.
         middle = replace(middle, shade=float(np.interp(agreement, (ALIKE[0], SWEPT), (0.4, 0))))
@@ -53,11 +54,12 @@ def stages(ndim: int, size: float, agreement: float, *, sweeps: bool) -> list[St
             shade=between(0.6, 0.2),
             volume_stiffness=between(0.07, 0.035),
         )
+    if size >= SMALL:  # After the wider stages, these move a node by a fraction of their spacing.
+        middle, finest = replace(middle, steps=1), replace(finest, steps=1)
     if large:
-        middle = replace(middle, steps=1)
-        finest = replace(finest, steps=1, density=2, iterations=14)
-    found = [_stiffened(stage, ndim, agreement) for stage in (*BLURRED, middle, finest)]
-    if sweeps and ndim == 3 and agreement > SWEPT:
+        coarse, finest = replace(coarse, steps=1), replace(finest, density=2, iterations=14)
+    found = [_stiffened(stage, ndim, agreement) for stage in (coarsest, coarse, middle, finest)]
+    if sweeps and ndim == 3 and size >= SMALL and agreement > SWEPT:
         gains = 1 / (3 * between(1, CAUTION)), 1
         found.insert(-2, replace(SWEEP, gains=gains))
         if large:  # Its smooth parts are many voxels wide, with only faint edges to go by.

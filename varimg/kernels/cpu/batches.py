@@ -37,7 +37,7 @@ WIDTH = 16
 # A table is (3, 7, BATCH): for each axis the first node, the three weights and the three slopes.
 TABLE = 3, 7, BATCH
 FIRST, WEIGHT, SLOPE = 0, 1, 4
-AHEAD = 6  # rows of y
+AHEAD = 3  # rows of y
 GAP = 3  # nodes along z between two particles, up to which they are of one run
 LINE = GAP * BATCH + 3, 4, 4  # the jets on the nodes of a run
 
@@ -194,9 +194,9 @@ def look_ahead(field: Array, table: Array, k: int) -> None:
     """Fetch what the particles a few rows on will read, from a field too large for the cache."""
     row = 4 * field.shape[2]
     at, step = _corner(field, table, k) + AHEAD * row, row * field.shape[1]
-    prefetch(field, at)
-    prefetch(field, at + step)
-    prefetch(field, at + 2 * step)
+    for plane in range(3):
+        prefetch(field, at + plane * step)
+        prefetch(field, at + plane * step + row)
 
 
 @inline

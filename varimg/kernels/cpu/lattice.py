@@ -20,7 +20,7 @@ from varimg.kernels.cpu.batches import (
     value_at,
 )
 from varimg.kernels.cpu.jit import inline, loop
-from varimg.kernels.cpu.simd import lane, load, split, store
+from varimg.kernels.cpu.simd import lane, load, quad, split, store
 from varimg.kernels.cpu.spline import (
     Quad,
     add_jet,
@@ -68,6 +68,22 @@ def gather_jets(
         count = min(BATCH, stop - begin)
         tabulate_points(table, field, place, points, begin, count)
         read_jets(field, table, line, points, (begin, count), out, begin)
+
+
+@loop
+def determinants(
+    field: Array, place: Array, points: Array, out: Array, start: int, stop: int
+) -> None:
+    table, line = np.empty(TABLE, np.float32), np.empty(LINE, np.float32)
+    jets = np.empty((BATCH, 4, 4), np.float32)
+    for begin in range(start, stop, BATCH):
+        count = min(BATCH, stop - begin)
+        tabulate_points(table, field, place, points, begin, count)
+        read_jets(field, table, line, points, (begin, count), jets, 0)
+        for k in range(count):
+            dx, dy, dz, _ = load_jet(jets, k)
+            x, y, z = dx + quad(1, 0, 0, 0), dy + quad(0, 1, 0, 0), dz + quad(0, 0, 1, 0)
+            out[begin + k] = dot(x, cross(y, z))
 
 
 @loop

@@ -299,6 +299,6 @@ def prefetch(typing: Any, array: Any, offset: Any) -> Any:
             _address(context, builder, signature, args, QUAD), cgutils.voidptr_t
         )
         hint = _declared(builder, "llvm.prefetch.p0", ir.VoidType(), address.type, *[_INT] * 3)
-        builder.call(hint, [address, _INT(0), _INT(2), _INT(1)])  # data, to read, in the 2nd cache
+        builder.call(hint, [address, _INT(0), _INT(3), _INT(1)])  # data, to read, in every cache
 
     return (types.void(array, offset), code) if _packed(array) else None

@@ -105,6 +105,7 @@ def _on_lattice(random: Random, count: int, ndim: int) -> dict[str, Check]:
     return {
         "gather": lambda on: (lattice.gather(grid, on(fields[0]), on(points)),),
         "gather_jets": lambda on: (lattice.gather_jets(grid, on(fields[0]), on(points)),),
+        "determinants": lambda on: (lattice.determinants(grid, on(v), on(points)),),
         "spread": lambda on: (lattice.spread(grid, on(points), on(wanted[0]), on(v)),),
         "spread_jets": lambda on: (lattice.spread(grid, on(points), on(jets)),),
         "spread_dipoles": lambda on: (lattice.spread_dipoles(grid, *map(on, (q, a, p, b))),),

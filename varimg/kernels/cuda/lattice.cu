@@ -13,6 +13,14 @@ KERNEL(N) gather_jets(In<Quad> field /* X Y Z 4 */, Quad place, In<Quad> points 
     if (i < N) out[i] = scaled(jet(field, stencil(node_of(points[i], place), X, Y, Z)), place.w);
 }
 
+KERNEL(N) determinants(In<Quad> field /* X Y Z 4 */, Quad place, In<Quad> points /* N 4 */,
+                       Out<float> out /* N */, Index X, Index Y, Index Z, Index N) {
+    const Index i = item();
+    if (i >= N) return;
+    const Jet u = scaled(jet(field, stencil(node_of(points[i], place), X, Y, Z)), place.w);
+    out[i] = dot(u.x + Quad{1, 0, 0, 0}, cross(u.y + Quad{0, 1, 0, 0}, u.z + Quad{0, 0, 1, 0}));
+}
+
 KERNEL(N) spread(Out<Quad> field /* X Y Z 4 */, Quad place, In<Quad> points /* N 4 */,
                  In<Quad> values /* N 4 */, Index X, Index Y, Index Z, Index N) {
     const Index i = item();
