@@ -64,6 +64,24 @@ def fewest_slices(path):
     return min(header.GetSize())
 
 
+def niftyreg(folder, case, out):
+    """NiftyReg's defaults: reg_aladin's affine map, then reg_f3d's B-spline."""
+    import nibabel as nib
+
+    fixed, moving = (scalar(folder, case, role, out) for role in ROLES)
+    pair = "-ref", fixed, "-flo", moving, "-omp", str(THREADS), "-voff", "-aff", "linear.txt"
+    for words in (
+        ("reg_aladin", *pair, "-res", "linear.nii"),
+        ("reg_f3d", *pair, "-cpp", "nodes.nii", "-res", "warped.nii.gz"),
+        ("reg_transform", "-ref", fixed, "-disp", "nodes.nii", "shifts.nii"),
+    ):
+        subprocess.run(words, check=True, cwd=out)
+    ras = nib.load(out / "shifts.nii")
+    lps = nib.Nifti1Image(ras.get_fdata() * [-1, -1, 1][: ras.shape[-1]], ras.affine)
+    lps.header.set_intent("vector")
+    nib.save(lps, out / "warp.nii.gz")
+
+
 def elastix(folder, case, out):
     """Elastix's default affine and B-spline parameter maps (mutual information)."""
     import itk
@@ -217,6 +235,7 @@ PEERS = {
     "ants": ants,
     "ants-cc": ants_cc,
     "greedy": greedy,
+    "niftyreg": niftyreg,
     "elastix": elastix,
     "convexadam": convexadam,
     "mrregister": mrregister,

@@ -5,17 +5,17 @@ import timeit
 import numpy as np
 
 from varimg import threads
-from varimg.align.descent.terms import affine_jets
 from varimg.align.stage import Stage
 from varimg.kernels import separable
-from varimg.kernels.costs import edge_cost
+from varimg.kernels.costs import spline_edge_cost
 from varimg.kernels.lattice import Lattice
+from varimg.kernels.shares import Shares
 from varimg.shooting.lattice import LatticeKernel
 
 LATTICE = Lattice((80, 100, 80), 2.0)  # the finest on a 1 mm brain
-# Per particle, in four lanes: 93 multiply-adds for the spline and its three derivatives, and about
-# 110 other operations for the weights, the transport, the cost and the volume penalty.
-EDGE_FLOPS = 4 * (2 * 93 + 110)
+# Per particle: 39 multiply-adds of 16 lanes for the moving spline, about 20 for the map's spline and
+# its transpose, and about 400 single operations for the weights, the cost and the volume penalty.
+EDGE_FLOPS = 2 * 16 * (39 + 20) + 400
 
 
 def seconds(work):
@@ -26,28 +26,23 @@ def convolution(rng):
     """The seconds, bytes and operations of smoothing momenta into velocities."""
     field = rng.random((*LATTICE.shape, 4), np.float32)
     kernel = LatticeKernel(LATTICE, tuple(w * LATTICE.spacing for w in Stage.widths), Stage.gains)
-    bands = [separable.gaussian(n, sigma) for sigma in kernel._sigmas() for n in LATTICE.shape]
+    bands = [separable.gaussian(n, sigma) for sigma in kernel.sigmas for n in LATTICE.shape]
     taps = sum(band.weights.shape[1] for band in bands)
     time = seconds(lambda: kernel.convolve(field))
-    return time, 2 * len(bands) * field.nbytes, 2 * taps * field.size
+    return time, 5 * field.nbytes, 2 * taps * field.size
 
 
 def edges(rng):
     """The seconds, bytes and operations of the edge cost and its gradient."""
-    points = LATTICE.nodes()
-    field, ours = rng.random((160, 200, 160, 4), np.float32), rng.random(points.shape, np.float32)
+    spline = LATTICE.nodes().reshape(*LATTICE.shape, 4)
+    shares, gradient = Shares(LATTICE, LATTICE.nodes()), LATTICE.zeros()
+    field = rng.random((160, 200, 160, 4), np.float32)
+    ours = rng.random(shares.points.shape, np.float32)
     to_index = np.eye(4)
     to_index[:3, 3] = 80, 100, 80
-    start = affine_jets(np.eye(4), points)
-    jets = start.copy()
     mix = {"linear": 1, "binet": 1, "trace": 1 / 3, "own": 1, "stiffness": 0.035}
-
-    def reset():
-        jets[...] = start
-
-    both = seconds(lambda: (reset(), edge_cost(field, to_index, points, ours, jets, **mix)))
-    moved = field.nbytes + points.nbytes + ours.nbytes + 2 * jets.nbytes
-    return both - seconds(reset), moved, EDGE_FLOPS * len(points)
+    time = seconds(lambda: spline_edge_cost(field, to_index, shares, ours, spline, gradient, **mix))
+    return time, field.nbytes + 2 * ours.nbytes + 3 * spline.nbytes, EDGE_FLOPS * len(ours)
 
 
 def main():

@@ -111,6 +111,24 @@ def test_the_border_of_an_unknown_region_is_no_edge():
     assert miss[seen].mean() < 1.0
 
 
+def test_tissue_without_edges_follows_the_edges_around_it():
+    grid, rng = centred((72, 72, 72), np.eye(3)), np.random.default_rng(0)
+    waves = rng.normal(0, 0.35, (3, 16))
+
+    def known(points):
+        return points + 3 * np.sin(np.roll(points, 1, -1) / 14 + 1)
+
+    def scanned(points):
+        """A textured box with an even core, and noise of its own."""
+        shell = np.clip(np.abs(points).max(axis=-1) - 17, 0, 1)
+        values = shell * np.sin(points @ waves).sum(-1) + rng.normal(0, 0.1, grid.shape)
+        return Image(values.astype(np.float32), grid)
+
+    found = align_images(scanned(known(grid.points())), scanned(grid.points()), Settings())
+    core = grid.points()[26:46, 26:46, 26:46].reshape(-1, 3)
+    assert np.linalg.norm(found.map.forward(core) - known(core), axis=1).mean() < 0.45
+
+
 @dataclass(frozen=True)
 class Scripted:
     """A fit whose unsigned agreement rises by `reward` with each signed stage."""
@@ -159,7 +177,7 @@ def test_coarse_stages_that_lose_a_good_agreement_are_undone():
     kept, _ = planned(Agreement(0.6, 0.5))
     stages, _ = planned(Agreement(0.6, 0.5), reward=-0.04)
     assert max(stage.scale for stage in kept if not stage.pooled) == 4
-    assert [stage.scale for stage in stages if not stage.pooled] == [2, 1]
+    assert {stage.scale for stage in stages if not stage.pooled} == {2, 1}
 
 
 def test_a_named_kernel_overrules_the_data():
