@@ -13,8 +13,8 @@ from varimg.kernels.shares import Shares
 from varimg.shooting.lattice import LatticeKernel
 
 LATTICE = Lattice((80, 100, 80), 2.0)  # the finest on a 1 mm brain
-# Per particle: 39 multiply-adds of 16 lanes for the moving spline, about 20 for the map's spline and
-# its transpose, and about 400 single operations for the weights, the cost and the volume penalty.
+# Per particle: 39 multiply-adds of 16 lanes for the moving spline, about 20 for the map's and its
+# transpose, and about 400 single operations for the weights, the cost and the volume penalty.
 EDGE_FLOPS = 2 * 16 * (39 + 20) + 400
 
 

@@ -21,6 +21,15 @@ from varimg.shooting.lbfgs import Minimum, minimise
 from varimg.shooting.stride import REACH
 
 
+def kernel_of(
+    stage: Stage, space: Workspace, along: tuple[float, ...] | None = None
+) -> LatticeKernel:
+    lattice = space.lattice(stage.spacing, stage.margin)
+    widths = tuple(width * stage.spacing for width in stage.widths)
+    reach = max(stage.reach, REACH) if stage.steps == 1 else stage.reach
+    return LatticeKernel(lattice, widths, stage.gains, reach, along)
+
+
 @dataclass(frozen=True, eq=False)
 class GrowingChain:
     """The deformation found so far, in the coordinates of `space`.
@@ -52,10 +61,8 @@ class GrowingChain:
         The terms' points must lie within the workspace. A stage that holds back changes of volume
         also backs off where the map would fold.
         """
-        lattice = self.space.lattice(stage.spacing, stage.margin)
-        widths = tuple(width * stage.spacing for width in stage.widths)
-        reach = max(stage.reach, REACH) if stage.steps == 1 else stage.reach
-        kernel = LatticeKernel(lattice, widths, stage.gains, reach, self.along)
+        kernel = kernel_of(stage, self.space, self.along)
+        lattice = kernel.lattice
         stiffness = stage.stiffness * stage.spacing ** (self.space.ndim - 2)
         kept, before = self.segments, self.spline
         if stage.resumes:

@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from varimg.align.descent.chain import GrowingChain
+from varimg.align.descent.chain import GrowingChain, kernel_of
 from varimg.align.descent.distances import PairDistance, lattice_for
 from varimg.align.evidence.shapes.rigid import WIDTHS, find_rigid
 from varimg.align.evidence.shapes.scales import in_frame
@@ -102,10 +102,7 @@ class ShapeSpace:
 
     @cached_property
     def kernel(self) -> LatticeKernel:
-        stage = self.stages[-1]
-        lattice = self.space.lattice(stage.spacing, stage.margin)
-        widths = tuple(width * stage.spacing for width in stage.widths)
-        return LatticeKernel(lattice, widths, stage.gains, stage.reach)
+        return kernel_of(self.stages[-1], self.space)
 
     @cached_property
     def _waves(self) -> Waves:
