@@ -38,7 +38,7 @@ class Stage(Comparison):
     gains: tuple[float, ...] = (1 / 3, 2 / 3)
     reach: float = 3.0  # widths, at which the Gaussians are cut off
     margin: float = 1.5  # nodes around the workspace
-    steps: int = 2
+    steps: int = 2  # of Euler's method. With one, the kernel must have two Gaussians.
     data_weight: float = 1.0  # of all the evidence
     resumes: bool = False  # goes on with the last geodesic, in place of adding one
     tolerance: float = 0.0  # as in `minimise`, like the next

@@ -197,8 +197,8 @@ class Plan:
         coarsest = 1 if self.size < SMALL else 2 if near or self.cut_out else math.inf
         if self.fast:
             return [signed.quickest(self.ndim, self.found.unsigned)]
-        sweeps = self.sweeps and not near  # they would undo a sliding
-        stages = signed.stages(self.ndim, self.size, self.found.unsigned, sweeps=sweeps)
+        found = self.found.unsigned
+        stages = signed.stages(self.ndim, self.size, found, slid=near, sweeps=self.sweeps)
         return [stage for stage in stages if stage.scale <= coarsest]
 
     def _two_contrasts(self) -> list[Stage]:
@@ -208,9 +208,10 @@ class Plan:
         """
         same = float(np.interp(self.found.unsigned, SAME_ANATOMY, (0, 1)))
         spacing = SUPPLE.spacing * (SMOOTH.spacing / SUPPLE.spacing) ** same
-        stages = [SUPPLE_POOLED, SUPPLE] if same < 0.5 else [SMOOTH]
-        last, least = stages[-1], signed.LEAST_CAUTION[self.ndim]
-        stages[-1] = replace(last, stiffness=least * last.stiffness) if same < 0.5 else last
+        last = replace(SUPPLE, stiffness=signed.LEAST_CAUTION[self.ndim] * SUPPLE.stiffness)
+        stages = [SUPPLE_POOLED, last] if same < 0.5 else [SMOOTH]
+        if same < 0.5 and self.ndim == 3 and self.size >= SMALL:  # as in `signed.stages`
+            stages = [replace(SUPPLE_POOLED, steps=1), replace(last, steps=1, iterations=20)]
         return [replace(stage, spacing=max(spacing, 2 * stage.scale)) for stage in stages]
 
     def _shot(self, fit: AnyFit, stages: Iterable[Stage], sign: int) -> AnyFit:

@@ -23,7 +23,7 @@ BLURRED = (
 )
 MIDDLE = Stage(2, spacing=4, iterations=12, done=0.45, linear=1)
 FINEST = Stage(
-    1, spacing=2, iterations=14, density=4, noise=1.2, linear=1, binet=2, traceless=False
+    1, spacing=2, iterations=18, density=4, noise=1.2, linear=1, binet=2, traceless=False
 )
 QUICKEST = Stage(2, spacing=5, iterations=16, density=1, linear=1)
 # Only its wide Gaussian is supple, so what the edges ask for is carried smoothly across the tissue
@@ -34,33 +34,24 @@ SWEEP = replace(
 FINE_SWEEP = replace(SWEEP, scale=1, iterations=20, done=0.6, density=1)
 
 
-def stages(ndim: int, size: float, agreement: float, *, sweeps: bool) -> list[Stage]:
+def stages(ndim: int, size: float, agreement: float, *, slid: bool, sweeps: bool) -> list[Stage]:
     """For a workspace so many voxels across, and images with this unsigned `agreement`.
 
-    With `sweeps`, volumes that are alike also get the wide and supple ones.
+    With `sweeps`, volumes that are alike also get the wide and supple stages. Where parts have
+    `slid` far, as in a deep breath, those would undo the sliding.
     """
-
-    def between(unlike: float, alike: float) -> float:
-        return float(np.interp(agreement, ALIKE, (unlike, alike)))
-
-    (coarsest, coarse), middle, finest, large = BLURRED, MIDDLE, FINEST, size**ndim > LARGE
-    if ndim == 3:  # A picture's shades change with the light and the stain.
-        # Within one subject a blurred shade is no guide either: breathing and flow change it.
-        middle = replace(middle, shade=float(np.interp(agreement, (ALIKE[0], SWEPT), (0.4, 0))))
-        finest = replace(
-            finest,
-            iterations=18,
-            noise=between(1.2, 1.4),
-            shade=between(0.6, 0.2),
-            volume_stiffness=between(0.07, 0.035),
-        )
+    (coarsest, coarse), large = BLURRED, size**ndim > LARGE
+    if ndim == 2:  # A picture's shades change with the light and the stain.
+        middle, finest = MIDDLE, replace(FINEST, iterations=14)
+    else:
+        middle, finest = (MIDDLE, replace(FINEST, shade=0.15)) if slid else _shaded(agreement)
     if size >= SMALL:  # After the wider stages, these move a node by a fraction of their spacing.
         middle, finest = replace(middle, steps=1), replace(finest, steps=1)
     if large:
         coarse, finest = replace(coarse, steps=1), replace(finest, density=2, iterations=14)
     found = [_stiffened(stage, ndim, agreement) for stage in (coarsest, coarse, middle, finest)]
-    if sweeps and ndim == 3 and size >= SMALL and agreement > SWEPT:
-        gains = 1 / (3 * between(1, CAUTION)), 1
+    if sweeps and not slid and ndim == 3 and size >= SMALL and agreement > SWEPT:
+        gains = 1 / (3 * _caution(ndim, agreement)), 1
         found.insert(-2, replace(SWEEP, gains=gains))
         if large:  # Its smooth parts are many voxels wide, with only faint edges to go by.
             found.insert(-1, replace(FINE_SWEEP, gains=gains))
@@ -72,6 +63,27 @@ def quickest(ndim: int, agreement: float) -> Stage:
     return _stiffened(QUICKEST, ndim, agreement)
 
 
+def _shaded(agreement: float) -> tuple[Stage, Stage]:
+    """The middle and the finest stage. Shades help most between two people."""
+
+    def between(unlike: float, alike: float) -> float:
+        return float(np.interp(agreement, ALIKE, (unlike, alike)))
+
+    # Within one subject a blurred shade misleads, since breathing and flow change it.
+    middle = replace(MIDDLE, shade=float(np.interp(agreement, (ALIKE[0], SWEPT), (0.4, 0))))
+    return middle, replace(
+        FINEST,
+        noise=between(1.2, 1.4),
+        shade=between(0.6, 0.3),
+        linear=between(1, 0.6),
+        binet=between(2, 2.4),
+        volume_stiffness=between(0.07, 0.035),
+    )
+
+
+def _caution(ndim: int, agreement: float) -> float:
+    return float(np.interp(agreement, ALIKE, (LEAST_CAUTION[ndim], CAUTION)))
+
+
 def _stiffened(stage: Stage, ndim: int, agreement: float) -> Stage:
-    caution = float(np.interp(agreement, ALIKE, (LEAST_CAUTION[ndim], CAUTION)))
-    return replace(stage, stiffness=caution * stage.stiffness)
+    return replace(stage, stiffness=_caution(ndim, agreement) * stage.stiffness)
