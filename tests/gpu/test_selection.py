@@ -132,6 +132,7 @@ def test_the_cpu_takes_over_wherever_memory_runs_out(stand_in, monkeypatch, shar
             raise stand_in.cuda.memory.OutOfMemoryError(values.nbytes, ledger.held)
         hold(values)
 
+    images(PLANE, "cuda", **options)  # sends the constants, which later runs find there
     monkeypatch.setattr(ledger, "hold", limited)
     expected, points = images(PLANE, "cuda", **options)
     count, most = itertools.count(), share * next(count)

@@ -99,14 +99,14 @@ class Result:
 
     @cached_property
     def warped(self) -> Any:
-        with using(self._job.threads, self._asked):
+        with self._hardware():
             return self._warped.get(self.transform._map, self.transform._fixed_grid)
 
     @property
     def summary(self) -> dict[str, Any]:
         job = self._job
         if self._checks is None:
-            with noting_warnings(self._warnings), using(job.threads, self._asked):
+            with noting_warnings(self._warnings), self._hardware():
                 grid = self.transform._fixed_grid
                 self._check(
                     volume_change(Displacement(self.transform._map, grid)) if grid else None
@@ -139,6 +139,10 @@ class Result:
         """
         with result_folder(folder, force=force, inputs=self._job.files) as staging:
             write_result(self, staging, report=report, omit=omit)
+
+    def _hardware(self) -> AbstractContextManager[None]:
+        """The job's. Where it was not worth starting a GPU for, neither are its outputs."""
+        return using(self._job.threads, "cpu" if self._device == "cpu" else self._asked)
 
     @cached_property
     def _weighed(self) -> list[dict[str, Any]]:
@@ -220,7 +224,7 @@ def write_result(
         write_native(folder / NATIVE_NAME, found.map, transform._fixed_grid, transform._moving_grid)
         write_affine(folder / "affine.mat", found.affine)
 
-    with noting_warnings(result._warnings), using(result._job.threads, result._asked):
+    with noting_warnings(result._warnings), result._hardware():
         beside: list[Task] = [write_transforms]
         if "report" in wanted:
             beside.insert(0, partial(draw_report, result._weighed))
