@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from varimg.align.plan.chain import Plan
-from varimg.align.plan.signed import ALIKE
+from varimg.align.plan.signed import ALIKE, SMALL
 from varimg.align.stage import Agreement, Comparison, Stage
 from varimg.align.workspace import Workspace
 from varimg.settings import Settings
@@ -51,6 +51,8 @@ def stages_of_round(
     oriented = replace(settings, kernel="oriented")
     plan = Plan(space.ndim, space.size, oriented, signless=signless, sweeps=False)
     stages = plan.finish(plan.approach(_Rehearsal(Agreement(agreement, agreement)))).stages
+    if space.size < SMALL:  # In a crop, a mean's shades are mostly its blur.
+        stages = tuple(replace(stage, shade=0.0) for stage in stages)
     finest = [stage for stage in stages if stage.scale == stages[-1].scale]
     wider = [stage for stage in stages if stage not in finest]
     first, last = (s if signless else _repeated(s, agreement) for s in (finest[0], finest[-1]))

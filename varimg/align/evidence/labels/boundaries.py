@@ -26,7 +26,7 @@ from varimg.grid import Array, apply_affine
 from varimg.kernels import separable
 from varimg.kernels.lattice import widen
 
-WEIGHT = 4.0  # of a wrong label, per unit of volume. A wrong edge costs about 1.
+WEIGHT = 6.0  # of a wrong label, per unit of volume. A wrong edge costs about 1.
 BLUR = 0.45  # of the scale
 FAINT = 0.02  # a code's squared change within a particle's reach, under which it is left out
 TOLD_APART = 4  # labels, from which their centres show whether their numbers belong together
@@ -84,7 +84,8 @@ class Boundaries(Evidence):
         if how.most_particles:
             points = particles_at_most(space, self._outline, how.scale, how.most_particles)
         else:
-            points = particles(space, self._outline, 2 * how.scale, 4, turn=so_far.turn)
+            density = 4 if how.scale > 1 else min(how.density * (4 - space.ndim), 4)
+            points = particles(space, self._outline, 2 * how.scale, density, turn=so_far.turn)
         fixed, moving = threads.each(lambda side: side.cells(how.scale), self._pyramids)
         wanted, seen = _codes_at(fixed, points[:, :3]), _codes_at(moving, so_far.forward(points))
         # Inside a label a code's length is 1, and outside 0. In between lies a boundary.
