@@ -22,6 +22,7 @@ import tempfile
 import time
 import zipfile
 from functools import partial
+from importlib import import_module
 from pathlib import Path
 
 import nibabel as nib
@@ -108,7 +109,7 @@ def lengths(vectors):
 
 def order(out):
     """The first guess goes by the subjects' traits, so another is forced from within."""
-    from varimg.api.templates import survey
+    survey = import_module("varimg.api.templates.survey")  # the package has a function so named
 
     scans, labels = scans_and_labels("hippocampi")
     usual = survey._most_ordinary_first

@@ -31,14 +31,18 @@ def shifted(term, voxels):
 
 @pytest.mark.parametrize(
     ("moving", "sign"),
-    [(HEAD, 1), (HEAD**0.5, 1), (300 - HEAD, -1), (HEAD * np.exp(X / 100), 1)],
-    ids=["same", "remapped", "negative", "bias field"],
+    [(HEAD, 1), (HEAD**0.5, 1), (300 - HEAD, -1), (HEAD * np.exp(X / 400), 1)],
+    ids=["same", "remapped", "negative", "mild bias field"],
 )
 def test_shades_match_best_in_place_whatever_the_grey_scale(moving, sign):
     term = shaded(moving.astype(np.float32), sign)
     left, there, right = (term(shifted(term, voxels)) for voxels in (-1, 0, 1))
     assert there < 0.6 * min(left, right)
     assert abs(right - left) / (2 * (left + right - 2 * there)) < 0.15  # the lowest point's shift
+
+
+def test_a_strong_bias_field_leaves_the_edges_to_themselves():
+    assert shaded(HEAD * np.exp(X / 40, dtype=np.float32)).shades is None
 
 
 def test_the_gradient_of_the_shades():
@@ -52,7 +56,7 @@ def test_the_gradient_of_the_shades():
 
 
 def test_a_shaded_term_leaves_the_agreement_as_it_was():
-    ((edges,),) = gather([Item("images", [Image(HEAD, GRID)], [Image(np.roll(HEAD, 1, 0), GRID)])])
+    ((edges,),) = gather([Item("images", [Image(HEAD, GRID)], [Image(HEAD**0.5, GRID)])])
     so_far = MapSoFar.linear(IDENTITY)
     before = edges.agreement(so_far).signed
     assert edges.terms(Comparison(1, linear=1, shade=1), so_far, 1)[0].shades

@@ -24,7 +24,6 @@ from varimg.align.workspace import Workspace
 from varimg.extract.edges import EdgeField, continued
 from varimg.grid import Array
 from varimg.kernels import selection, separable
-from varimg.kernels.costs import Shades
 from varimg.kernels.device import array_module, blockwise
 from varimg.kernels.edges import look_up, soft_edges
 
@@ -74,13 +73,12 @@ class EdgeFields:
         """The term with shades. Its field gives up a lane for them, and is not kept any longer."""
         sides = self.pair.fixed.reduced(how.scale), self.pair.moving.reduced(how.scale)
         fixed, moving = (replace(side, values=continued(side)) for side in sides)
-        sign = 1 if how.linear > 0 else -1
-        found = shades_of(self.pair.space, (fixed, moving), term.points, term.edges, so_far, sign)
+        found = shades_of(self.pair.space, (fixed, moving), term.points, term.edges, so_far, how)
         if found is None:
             return term
         del self._kept["moving", how.scale]
         term.moving.carry(moving.values)
-        return replace(term, shades=Shades(found[0], how.shade, found[1]))
+        return replace(term, shades=found)
 
     def read(self, side: str, scale: float, noise: float, places: Array) -> Array:
         """One side's soft unit edges (N, 4) at points or jets. A negative noise reverses them."""

@@ -3,22 +3,29 @@
 A direction alone cannot tell the border of white matter from that of the cortex, which runs beside
 it the same way. So each particle also carries a number, as in a functional varifold. The two grey
 scales are matched by rank and any slow drift between them is taken away, so that neither a
-monotonic remapping nor a bias field has a say.
+monotonic remapping nor a mild bias field has a say.
 """
+
+import math
 
 import numpy as np
 
 from varimg.align.evidence.base import PROBES, MapSoFar
+from varimg.align.stage import Comparison
 from varimg.align.workspace import Workspace
 from varimg.extract.volume import Volume
 from varimg.grid import Array
 from varimg.kernels import separable
+from varimg.kernels.costs import Shades
 from varimg.kernels.device import array_module, blockwise
 from varimg.kernels.lattice import gather, spread, widen
 from varimg.kernels.resample import linear
 
 RANKS = 64  # at which the grey scales are matched
 DRIFT = 0.1  # of the workspace's size: the Gaussian over which a difference counts as drift
+# The drift's deviation in typical misses, over which shades lose their say: what is left of a
+# strong bias field would pass for anatomy. Two people's brains have up to 0.25.
+TRUSTED = 0.25, 0.38
 LEAST_MISS = 0.2  # of the shades' own deviation. Or those of two like images would outweigh all.
 
 
@@ -28,15 +35,16 @@ def shades_of(
     points: Array,
     edges: Array,
     so_far: MapSoFar,
-    sign: int,
-) -> tuple[Array, float] | None:
-    """The moving grey value (N,) that each fixed particle looks for, and its typical miss.
+    how: Comparison,
+) -> Shades | None:
+    """The moving grey value (N,) that each fixed particle looks for, and what a miss costs.
 
-    `sides` are the fixed and the moving image, and `edges` are `weighted`. A `sign` of −1 says that
-    one is the other's negative. None if too little is seen of both.
+    `sides` are the fixed and the moving image, and `edges` are `weighted`. None if too little
+    is seen of both, or they drift too much.
     """
     xp, step = array_module(points), len(points) // PROBES + 1
     to_fixed, to_moving = np.linalg.inv(sides[0].affine), np.linalg.inv(sides[1].affine)
+    sign = 1 if how.linear > 0 else -1  # one may be the other's negative
     fixed = sign * blockwise(lambda some: _greys(sides[0], to_fixed, some), points)
     # The background's particles stand for more volume than the foreground's, and are left out.
     volumes = points[::step, 3]
@@ -53,13 +61,22 @@ def shades_of(
     sums = spread(lattice, probes, widen(xp.stack([misses, xp.ones_like(misses)], 1)))
     sums = separable.blur(sums, 1.4)
     drift = sums / (sums[..., 1:2] + 1)
-    misses -= gather(lattice, drift, probes)[:, 0]
-    unit = max(float((misses**2).mean()), LEAST_MISS**2 * float(((seen - seen.mean()) ** 2).mean()))
+    drifts = gather(lattice, drift, probes)[:, 0]
+    misses -= drifts
+    miss, wander = math.sqrt(_variance(misses)), math.sqrt(_variance(drifts))
+    unit = max(miss, LEAST_MISS * math.sqrt(_variance(seen)))
+    trust = float(np.interp(wander / unit, TRUSTED, (1, 0))) if unit else 0.0
+    if not trust:
+        return None
 
     def wanted(some: Array, greys: Array) -> Array:
         return xp.interp(greys, *scales).astype(np.float32) + gather(lattice, drift, some)[:, 0]
 
-    return (blockwise(wanted, points, fixed), unit**0.5) if unit > 0 else None
+    return Shades(blockwise(wanted, points, fixed), trust * how.shade, unit)
+
+
+def _variance(values: Array) -> float:
+    return float(((values - values.mean()) ** 2).mean())
 
 
 def _greys(volume: Volume, to_index: Array, points: Array) -> Array:
