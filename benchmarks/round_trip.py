@@ -1,4 +1,4 @@
-"""How many voxels from its start a point ends, sent forward and back. Run `run.py` on the cases first.
+"""How many voxels from its start a point ends, sent there and back. Run `run.py` on the case first.
 
 The native transform's figures are its record's. The two written fields are composed by SimpleITK.
 """

@@ -83,7 +83,7 @@ class GrowingChain:
                     on_step=on_step,
                 )
             momenta, end = energy.outcome(best.x)
-            momenta = to_host(momenta)[:, : self.space.ndim].copy()
+            momenta = to_host(momenta[:, : self.space.ndim].copy())
             coefficients = compose(earlier, lattice, end).coefficients
             return momenta, to_host(coefficients), replace(best, x=to_host(best.x))
 

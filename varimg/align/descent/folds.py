@@ -4,6 +4,7 @@ The walls of the energy act on the particles, and a map can still fold between t
 """
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from varimg.kernels.device import array_module, to_host, uploaded
 from varimg.kernels.lattice import determinants, spread, widen
 from varimg.kernels.selection import attempt
 from varimg.maps.geodesics import Segment, Spline, compose
+from varimg.shooting.lattice import shoot
 
 LEAST_VOLUME = 0.02  # det Dφ, under which a place counts as folded
 SUSPECT = 0.3  # det Dφ amid the nodes, under which the surroundings get a closer look
@@ -25,16 +27,24 @@ def unfolded(segment: Segment, spline: Spline, before: Spline | None) -> tuple[S
 
     Each try weakens them further and more widely, towards the map `before`.
     """
-    lattice = segment.kernel.lattice
     for width in range(2, TRIES + 2):
         if not len(folds := folded_points(spline)):
             break
-        marks = spread(lattice, folds, np.ones_like(folds))[..., 0] > 0
-        near = separable.blur(marks, width).ravel() * np.float32(width**lattice.ndim)
-        factors = 1 - 0.4 * np.minimum(near, 1)
-        segment = replace(segment, momenta=segment.momenta * factors[:, None])
-        spline = compose(before, lattice, segment.moved_nodes())
+        segment, spline = attempt(partial(_weakened, segment, before, folds, width))
     return segment, spline
+
+
+def _weakened(
+    segment: Segment, before: Spline | None, folds: Array, width: int, xp: Any
+) -> tuple[Segment, Spline]:
+    """Within about `width` nodes of the `folds`."""
+    lattice, points = segment.kernel.lattice, xp.asarray(folds)
+    marks = spread(lattice, points, xp.ones_like(points))[..., 0] > 0
+    near = separable.blur(marks, width).reshape(-1, 1) * np.float32(width**lattice.ndim)
+    momenta = xp.asarray(segment.momenta) * (1 - 0.4 * near.clip(None, 1))
+    end = shoot(segment.kernel, lattice.nodes(xp), widen(momenta), segment.steps).end
+    spline = uploaded(compose(uploaded(before, xp), lattice, end), np)
+    return replace(segment, momenta=to_host(momenta)), spline
 
 
 def folded_points(spline: Spline) -> Array:
